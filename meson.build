@@ -1,0 +1,36 @@
+project(
+  'vkstale',
+  'c', 'cpp',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>= 1.0.0',
+  default_options: ['cpp_std=c++20', 'c_std=c11', 'warning_level=2', 'buildtype=debugoptimized'],
+)
+
+cpp = meson.get_compiler('cpp')
+
+add_project_arguments(
+  '-DVKSTALE_VERSION="@0@"'.format(meson.project_version()),
+  # Vulkan structures are meant to be zero-filled by naming only some of their members.
+  '-Wno-missing-field-initializers',
+  '-fvisibility=hidden',
+  language: ['c', 'cpp'],
+)
+add_project_arguments('-fvisibility-inlines-hidden', language: 'cpp')
+
+project_includes = include_directories('.', 'src', 'include')
+
+threads_dep = dependency('threads')
+dl_dep = dependency('dl')
+fmt_dep = dependency('fmt')
+json_dep = dependency('nlohmann_json')
+loader_dep = dependency('vulkan')
+# A driver uses the headers, and must not link the loader.
+vulkan_headers_dep = loader_dep.partial_dependency(compile_args: true, includes: true)
+
+subdir('src')
+subdir('icd')
+subdir('tools')
+if get_option('tests') or get_option('benchmarks')
+  subdir('tests')
+endif

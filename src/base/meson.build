@@ -1,0 +1,19 @@
+# Debian's libmimalloc also exports malloc and operator new. Naming libstdc++ and libc first keeps
+# those two in charge of theirs, so that we get nothing from mimalloc but the mi_* functions.
+mimalloc_dep = declare_dependency(
+  link_args: ['-Wl,--push-state,--no-as-needed,-lstdc++,-lc,--pop-state'],
+  dependencies: cpp.find_library('mimalloc', has_headers: 'mimalloc.h'),
+)
+
+base_lib = static_library(
+  'base',
+  'heap.cpp',
+  'log.cpp',
+  include_directories: project_includes,
+  dependencies: [fmt_dep, mimalloc_dep],
+)
+base_dep = declare_dependency(
+  link_with: base_lib,
+  include_directories: project_includes,
+  dependencies: [fmt_dep, threads_dep],
+)

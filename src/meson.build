@@ -1,0 +1,10 @@
+# Each folder may import only those above it.
+subdir('base')
+subdir('options')
+subdir('vk')
+subdir('cache')
+subdir('profile')
+subdir('memory')
+subdir('engine')
+subdir('report')
+subdir('check')

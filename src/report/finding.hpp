@@ -1,0 +1,73 @@
+// What the checks found, as plain data. No Vulkan type appears in a report.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/range.hpp"
+
+namespace vkstale {
+
+// In the order of VkstaleFindingKind in the public header.
+enum class FindingKind {
+  kMissingFlush,
+  kMissingInvalidate,
+  kLostHostWrite,
+  kInvalidUsage,
+  kLostDeviceWrite,
+  kMissingHostBarrier,
+};
+
+enum class Level { kWarning, kError };
+
+// "missing-flush" and so on. Users' files hold these names, so they never change.
+std::string_view name_of(FindingKind kind);
+Level level_of(FindingKind kind);
+
+struct Frame {
+  std::string function;  // Each of these is empty or 0 when unknown.
+  std::string file;
+  uint32_t line = 0;
+  std::string module;
+  uint64_t module_offset = 0;
+};
+
+// A buffer or an image, and where it is bound.
+struct BoundResource {
+  std::string type;  // "buffer" or "image"
+  std::string name;  // Its debug name: any bytes at all, or none.
+  ByteRange range;
+};
+
+// An allocation as it was when the finding was made.
+struct MemorySnapshot {
+  uint64_t id = 0;  // Counts allocations from 1 in each process.
+  std::string name;
+  uint64_t size = 0;
+  uint32_t type_index = 0;
+  uint32_t atom_size = 0;
+  // Sorted, and bounded in number: where there would be too many, near runs are joined.
+  std::vector<AtomRange> dirty;
+  std::vector<AtomRange> stale;
+  // Bounded in number too. Those that overlap the finding's range come first.
+  std::vector<BoundResource> resources;
+  std::vector<Frame> allocated_at;
+};
+
+struct Finding {
+  FindingKind kind = FindingKind::kInvalidUsage;
+  std::string message;  // What happened, in one sentence.
+  std::string vuid;     // For invalid-usage.
+  ByteRange range;      // From the start of the memory object. May be empty.
+  std::optional<MemorySnapshot> memory;
+  std::string culprit;  // What `stack` is the stack of: "read", "submit", or a function's name.
+  std::vector<Frame> stack;
+  std::string near_miss;  // The nearest earlier flush or invalidate, and how it missed. Optional.
+  std::string fix;        // The call that would mend it. Optional.
+  uint64_t count = 1;
+};
+
+}  // namespace vkstale

@@ -1,0 +1,32 @@
+// A call stack as bare addresses. Naming its frames is slow, and waits until a finding needs them.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+
+namespace vkstale {
+
+class Stack {
+ public:
+  static constexpr size_t kMaxFrames = 32;
+
+  // The caller's stack. Allocates nothing; costs some microseconds.
+  static Stack here();
+
+  // The stack that a signal interrupted at `pc`, without the handler's frames. For use inside the
+  // handler, provided that here() has run before, which loads the unwinder.
+  static Stack interrupted_at(uintptr_t pc);
+
+  // One frame, from __builtin_return_address, where a whole stack would cost too much.
+  static Stack of_caller(const void* return_address);
+
+  // Innermost first. Each address lies inside the instruction that called or faulted.
+  std::span<const uintptr_t> addresses() const { return {addresses_.data(), size_}; }
+
+ private:
+  std::array<uintptr_t, kMaxFrames> addresses_{};
+  size_t size_ = 0;
+};
+
+}  // namespace vkstale

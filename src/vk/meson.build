@@ -1,0 +1,6 @@
+vk_lib = static_library(
+  'vk',
+  'host_allocator.cpp',
+  dependencies: [base_dep, vulkan_headers_dep],
+)
+vk_dep = declare_dependency(link_with: vk_lib, dependencies: [base_dep, vulkan_headers_dep])

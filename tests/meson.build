@@ -1,0 +1,19 @@
+subdir('support')
+
+if get_option('tests')
+  gtest_dep = [dependency('gtest_main'), dependency('gmock')]
+  rapidcheck_dep = cpp.find_library('rapidcheck', has_headers: 'rapidcheck.h')
+
+  subdir('cache')
+  subdir('options')
+  subdir('report')
+  subdir('builtin')
+  subdir('driver')
+  subdir('checker')
+  subdir('cli')
+  subdir('programs')
+endif
+
+if get_option('benchmarks')
+  subdir('bench')
+endif

@@ -1,0 +1,2 @@
+subdir('vkstale')
+subdir('demo')
