@@ -31,6 +31,9 @@ struct StridedRange {
   uint64_t slices = 1;
 };
 
+// One past the last byte of `range`. Saturates.
+uint64_t end_of(const StridedRange& range);
+
 // The bytes of the buffer that a copy to or from an image touches. `layers` is the region's layer
 // count, with VK_REMAINING_ARRAY_LAYERS resolved. A pitch that overflows saturates.
 StridedRange buffer_footprint(TexelBlock block, const VkBufferImageCopy2& region, uint32_t layers);

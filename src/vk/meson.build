@@ -1,5 +1,6 @@
 vk_lib = static_library(
   'vk',
+  'formats.cpp',
   'host_allocator.cpp',
   dependencies: [base_dep, vulkan_headers_dep],
 )
