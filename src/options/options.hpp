@@ -41,6 +41,8 @@ struct Options {
   int exitcode = 66;
   std::string log_path;
   std::string suppressions;
+
+  bool operator==(const Options&) const = default;
 };
 
 // Later settings override earlier ones. Throws InputError.

@@ -1,0 +1,113 @@
+#include "options/values.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <bit>
+#include <charconv>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/error.hpp"
+#include "options/spelling.hpp"
+
+namespace vkstale {
+namespace {
+
+// All that a process can address, and far from overflowing a sum of heaps.
+constexpr uint64_t kLargestSize = uint64_t{1} << 48;
+
+std::optional<uint64_t> read_decimal(std::string_view text) {
+  uint64_t number = 0;
+  const char* end = text.data() + text.size();
+  const auto result = std::from_chars(text.data(), end, number);
+  if (result.ec != std::errc() || result.ptr != end) {
+    return std::nullopt;
+  }
+  return number;
+}
+
+std::optional<uint64_t> bytes_in_unit(std::string_view suffix) {
+  std::string unit = lower_case(suffix);
+  if (unit.starts_with(' ')) {
+    unit.erase(0, 1);
+  }
+  if (unit.empty() || unit == "b") {
+    return 1;
+  }
+  const size_t power = std::string_view("kmgt").find(unit.front());
+  const std::string rest = unit.substr(1);
+  if (power == std::string_view::npos || !(rest.empty() || rest == "b" || rest == "ib")) {
+    return std::nullopt;
+  }
+  return uint64_t{1024} << (10 * power);
+}
+
+std::vector<std::string_view> split_choices(std::string_view choices) {
+  std::vector<std::string_view> words;
+  for (size_t start = 0; start < choices.size();) {
+    const size_t end = std::min(choices.find('|', start), choices.size());
+    words.push_back(choices.substr(start, end - start));
+    start = end + 1;
+  }
+  return words;
+}
+
+}  // namespace
+
+bool parse_flag(std::string_view text) {
+  return parse_choice(text, "0|1|false|true") % 2 == 1;
+}
+
+uint64_t parse_number(std::string_view text, uint64_t least, uint64_t most) {
+  const std::optional<uint64_t> number = read_decimal(text);
+  if (!number || *number < least || *number > most) {
+    throw InputError(
+        fmt::format("{} is not a whole number from {} to {}", in_quotes(text), least, most));
+  }
+  return *number;
+}
+
+uint32_t parse_atom_size(std::string_view text) {
+  constexpr uint64_t kLeast = 16;
+  constexpr uint64_t kMost = 256;
+  const std::optional<uint64_t> size = read_decimal(text);
+  if (size && *size >= kLeast && *size <= kMost && std::has_single_bit(*size)) {
+    return static_cast<uint32_t>(*size);
+  }
+  std::string message =
+      fmt::format("{} is not a power of two from {} to {}", in_quotes(text), kLeast, kMost);
+  if (size) {
+    const uint64_t within = std::clamp(*size, kLeast, kMost);
+    const uint64_t below = std::bit_floor(within);
+    message += fmt::format("; the nearest is {}", within - below < below / 2 ? below : 2 * below);
+  }
+  throw InputError(message);
+}
+
+uint64_t parse_size(std::string_view text) {
+  const size_t digits = std::min(text.find_first_not_of("0123456789"), text.size());
+  const std::optional<uint64_t> count = read_decimal(text.substr(0, digits));
+  const std::optional<uint64_t> unit = bytes_in_unit(text.substr(digits));
+  if (!count || !unit || *count == 0 || *count > kLargestSize / *unit) {
+    throw InputError(
+        fmt::format("{} is not a size from 1 byte to 256 TiB; write a whole number and K, M, G or "
+                    "T, as in 512M",
+                    in_quotes(text)));
+  }
+  return *count * *unit;
+}
+
+size_t parse_choice(std::string_view text, std::string_view choices) {
+  const std::vector<std::string_view> words = split_choices(choices);
+  const auto found = std::find(words.begin(), words.end(), text);
+  if (found == words.end()) {
+    throw InputError(fmt::format("{} is not one of {}; the nearest is '{}'", in_quotes(text),
+                                 fmt::join(words, ", "), nearest_word(text, words)));
+  }
+  return static_cast<size_t>(found - words.begin());
+}
+
+}  // namespace vkstale
