@@ -9,6 +9,7 @@ base_lib = static_library(
   'base',
   'heap.cpp',
   'log.cpp',
+  'text_file.cpp',
   include_directories: project_includes,
   dependencies: [fmt_dep, mimalloc_dep],
 )

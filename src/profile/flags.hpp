@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+#include <array>
+#include <string_view>
+
+namespace vkstale {
+
+struct FlagName {
+  VkFlags bit;
+  std::string_view name;  // In a profile.
+  char letter;            // In a table.
+};
+
+inline constexpr auto kTypeFlags = std::to_array<FlagName>({
+    {VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, "DEVICE_LOCAL", 'D'},
+    {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, "HOST_VISIBLE", 'V'},
+    {VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, "HOST_COHERENT", 'C'},
+    {VK_MEMORY_PROPERTY_HOST_CACHED_BIT, "HOST_CACHED", 'K'},
+    {VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT, "LAZILY_ALLOCATED", 'L'},
+});
+
+inline constexpr auto kHeapFlags = std::to_array<FlagName>({
+    {VK_MEMORY_HEAP_DEVICE_LOCAL_BIT, "DEVICE_LOCAL", 'D'},
+});
+
+}  // namespace vkstale

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string_view>
+
+#include "profile/profile.hpp"
+
+namespace vkstale {
+
+// Reads the format of docs/profiles.md and checks the layout. Leaves the name empty.
+// Throws an InputError that names the place in `text`.
+Profile parse_profile(std::string_view text);
+
+}  // namespace vkstale
