@@ -1,0 +1,67 @@
+fs = import('fs')
+
+# Mesa names the manifest after the processor in some distributions.
+lavapipe_manifest = '/usr/share/vulkan/icd.d/lvp_icd.@0@.json'.format(host_machine.cpu())
+if not fs.exists(lavapipe_manifest)
+  lavapipe_manifest = '/usr/share/vulkan/icd.d/lvp_icd.json'
+endif
+swiftshader_manifest = '/usr/lib/chromium/vk_swiftshader_icd.json'
+vkstale_manifest = meson.project_build_root() / 'icd' / 'vkstale_icd.json'
+
+glslang = find_program('glslangValidator')
+spirv_headers = []
+foreach name, shader : {
+  'add_storage': ['add.comp', '-DREAD_STORAGE'],
+  'add_uniform': ['add.comp', '-DREAD_UNIFORM'],
+  'add_texel': ['add.comp', '-DREAD_TEXEL'],
+  'add_address': ['add.comp', '-DREAD_ADDRESS'],
+  'add_image': ['add.comp', '-DREAD_IMAGE'],
+  'flat_vert': ['flat.vert', []],
+  'flat_frag': ['flat.frag', []],
+}
+  spirv_headers += custom_target(
+    input: 'shaders' / shader[0],
+    output: name + '.h',
+    command: [
+      glslang, '--quiet', '--target-env', 'vulkan1.2', shader[1],
+      '--vn', name, '-o', '@OUTPUT@', '@INPUT@',
+    ],
+  )
+endforeach
+
+# Optimized, for the benchmarks, and with lines, for the stacks in reports.
+support_lib = static_library(
+  'support',
+  'commands.cpp',
+  'device.cpp',
+  'pipelines.cpp',
+  'resources.cpp',
+  spirv_headers,
+  cpp_args: [
+    '-DVKSTALE_MANIFEST="@0@"'.format(vkstale_manifest),
+    '-DLAVAPIPE_MANIFEST="@0@"'.format(lavapipe_manifest),
+    '-DSWIFTSHADER_MANIFEST="@0@"'.format(swiftshader_manifest),
+  ],
+  include_directories: project_includes,
+  dependencies: loader_dep,
+)
+support_dep = declare_dependency(
+  link_with: support_lib,
+  include_directories: project_includes,
+  dependencies: [loader_dep, threads_dep],
+)
+
+if get_option('tests')
+  unoptimized = ['optimization=0', 'debug=false']
+
+  # It brings main().
+  fixture_dep = declare_dependency(
+    link_with: static_library(
+      'fixture',
+      'fixture.cpp',
+      dependencies: [support_dep, dependency('gtest')],
+      override_options: unoptimized,
+    ),
+    dependencies: [support_dep, dependency('gtest')],
+  )
+endif

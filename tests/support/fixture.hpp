@@ -1,0 +1,27 @@
+// The GoogleTest side of the harness. Link `fixture_dep`: it fails any test in which the
+// validation layers or the loader had something to say.
+#pragma once
+
+#include <gtest/gtest.h>
+
+#include "tests/support/commands.hpp"
+
+namespace vkstale::test {
+
+// The atom of the default profile, and the page of the machines that we test on.
+inline constexpr VkDeviceSize kAtom = 64;
+inline constexpr VkDeviceSize kPage = 4096;
+
+// Holds if the device has no finding. Else it shows their reports.
+testing::AssertionResult found_nothing(const Device& device);
+
+// Holds if the device has a finding of this kind, such as "missing-flush", and none of another.
+testing::AssertionResult found_only(const Device& device, std::string_view kind);
+
+// Holds if `text` contains `part`.
+testing::AssertionResult contains(std::string_view text, std::string_view part);
+
+// Holds if every word is `value`. Else it shows the first that is not.
+testing::AssertionResult all_are(const Words& words, uint32_t value);
+
+}  // namespace vkstale::test
