@@ -1,8 +1,11 @@
+// How memory flags are spelled.
 #pragma once
 
 #include <vulkan/vulkan_core.h>
 
 #include <array>
+#include <span>
+#include <string>
 #include <string_view>
 
 namespace vkstale {
@@ -24,5 +27,8 @@ inline constexpr auto kTypeFlags = std::to_array<FlagName>({
 inline constexpr auto kHeapFlags = std::to_array<FlagName>({
     {VK_MEMORY_HEAP_DEVICE_LOCAL_BIT, "DEVICE_LOCAL", 'D'},
 });
+
+// Such as "D DVK VC@1": each type's letters, or "-" for none, and its heap unless that is 0.
+std::string abbreviate_types(std::span<const VkMemoryType> types);
 
 }  // namespace vkstale

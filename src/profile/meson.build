@@ -9,6 +9,7 @@ endforeach
 
 profile_lib = static_library(
   'profile',
+  'flags.cpp',
   'json_format.cpp',
   'profile.cpp',
   'rules.cpp',

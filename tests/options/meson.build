@@ -1,0 +1,13 @@
+test(
+  'options',
+  executable(
+    'options_test',
+    'options_test.cpp',
+    'profile_test.cpp',
+    cpp_args: '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
+    dependencies: [profile_dep, gtest_dep],
+    override_options: ['optimization=0', 'debug=false'],
+  ),
+  protocol: 'gtest',
+  suite: 'unit',
+)

@@ -1,0 +1,222 @@
+#include "profile/profile.hpp"
+
+#include <fmt/core.h>
+#include <gmock/gmock.h>
+#include <sys/mman.h>
+
+#include <map>
+#include <set>
+
+#include "base/file_descriptor.hpp"
+#include "base/log.hpp"
+#include "profile/flags.hpp"
+#include "profile/json_format.hpp"
+#include "profile/rules.hpp"
+#include "profile/shipped.hpp"
+#include "refusal.hpp"
+
+namespace vkstale {
+namespace {
+
+using testing::HasSubstr;
+using testing::StartsWith;
+
+constexpr const char* kVersion1 = SOURCE_ROOT "/tests/options/data/version-1.json";
+
+Profile open_profile(const std::string& name_or_path) {
+  return select_profile({.profile = name_or_path});
+}
+
+Profile open_file_with(const std::string& bytes) {
+  const FileDescriptor file(memfd_create("profile", MFD_CLOEXEC));
+  write_all(file.get(), bytes);
+  return open_profile(fmt::format("/proc/self/fd/{}", file.get()));
+}
+
+std::string refusal(const std::string& bytes) {
+  return refusal_of([&] { open_file_with(bytes); });
+}
+
+// The fixture, with the first `from` changed to `to`.
+std::string edited(std::string_view from, std::string_view to) {
+  std::string text = profile_text(kVersion1);
+  return text.replace(text.find(from), from.size(), to);
+}
+
+VkFlags flags_of(std::string_view letters) {
+  VkFlags flags = 0;
+  for (const FlagName& flag : kTypeFlags) {
+    flags |= letters.find(flag.letter) != std::string_view::npos ? flag.bit : 0;
+  }
+  return flags;
+}
+
+// Puts each type on a heap of its own kind.
+std::string refusal_of_types(const std::vector<VkFlags>& types) {
+  Profile profile{.heaps = {{1 << 20, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT}, {1 << 20, 0}}};
+  for (const VkFlags flags : types) {
+    profile.types.push_back({flags, (flags & flags_of("D")) != 0 ? 0U : 1U});
+  }
+  return refusal_of([&] { check_layout_rules(profile); });
+}
+
+TEST(Profile, TheDefaultIsStrictWithOneHeapOf4GiB) {
+  const Profile profile = select_profile({});
+  EXPECT_EQ(profile.name, "strict");
+  ASSERT_EQ(profile.heaps.size(), 1U);
+  EXPECT_EQ(profile.heaps[0].size, uint64_t{4} << 30);
+  EXPECT_EQ(profile.max_allocations, 4096U);
+}
+
+TEST(Profile, EachShippedOneObeysTheRulesAndHasItsDevicesLayout) {
+  const std::map<std::string_view, std::string> layouts = {
+      {"strict", "D DVK DVC DL"},
+      {"mali", "DVC DVK DL"},
+      {"adreno", "D D D DVK DVC DVC DVCK DL"},
+      {"powervr", "D DVC DVK"},
+      {"tegra", "D DVC DVK"},
+      {"intel-atom", "DVK DVC"},
+      {"moltenvk", "D VCK@1 DVK"},
+      {"discrete", "-@1 D D VC@1 VCK@1 DVC@2"},
+  };
+  ASSERT_EQ(shipped_profiles().size(), layouts.size());
+  for (const ShippedProfile& shipped : shipped_profiles()) {
+    const Profile profile = open_profile(std::string(shipped.name));
+    EXPECT_EQ(abbreviate_types(profile.types), layouts.at(shipped.name));
+    EXPECT_EQ(profile.atom_size, shipped.name == "moltenvk" ? 256U : 64U) << shipped.name;
+    EXPECT_EQ(profile.host_import, shipped.name == "discrete") << shipped.name;
+  }
+}
+
+TEST(Profile, EachRealDevicesLayoutCarriesItsCredit) {
+  for (const ShippedProfile& shipped : shipped_profiles()) {
+    if (shipped.name != "strict") {
+      EXPECT_THAT(std::string(shipped.json), HasSubstr("CC BY 4.0")) << shipped.name;
+    }
+  }
+}
+
+TEST(Profile, OptionsOverrideItAndHeapSizeSetsEveryHeap) {
+  const Profile profile = select_profile(
+      parse_options("profile=discrete,atom_size=16,heap_size=1M,max_allocations=7,host_import=0"));
+  EXPECT_EQ(profile.atom_size, 16U);
+  EXPECT_EQ(profile.max_allocations, 7U);
+  EXPECT_FALSE(profile.host_import);
+  EXPECT_THAT(profile.heaps, testing::Each(testing::Field(&VkMemoryHeap::size, 1U << 20)));
+}
+
+TEST(Profile, AMistypedNameIsToldTheNearest) {
+  EXPECT_THAT(refusal_of([] { open_profile("adrenno"); }), HasSubstr("the nearest is 'adreno'"));
+}
+
+TEST(ProfileFile, Version1StillOpens) {
+  const Profile profile = open_profile(kVersion1);
+  EXPECT_EQ(profile.device, "A board with every key of version 1");
+  EXPECT_EQ(abbreviate_types(profile.types), "D VK@1 VC@1 DL");
+  ASSERT_EQ(profile.heaps.size(), 2U);
+  EXPECT_EQ(profile.heaps[0].size, 1536U << 20);
+  EXPECT_EQ(profile.heaps[1].size, uint64_t{8} << 30);
+  EXPECT_EQ(profile.atom_size, 128U);
+  EXPECT_EQ(profile.max_allocations, UINT32_MAX);
+  EXPECT_TRUE(profile.host_import);
+}
+
+TEST(ProfileFile, AByteOrderMarkAndCrlfAreFine) {
+  std::string bytes = "\xEF\xBB\xBF";
+  for (const char letter : profile_text(kVersion1)) {
+    bytes += letter == '\n' ? "\r\n" : std::string(1, letter);
+  }
+  EXPECT_EQ(abbreviate_types(open_file_with(bytes).types), "D VK@1 VC@1 DL");
+}
+
+TEST(ProfileFile, Utf16IsRefusedByName) {
+  EXPECT_THAT(refusal(std::string("\xFF\xFE{\0}\0", 6)), HasSubstr("save it as UTF-8"));
+}
+
+TEST(ProfileFile, AnUnreadableOneIsNamedWithTheReason) {
+  EXPECT_THAT(refusal_of([] { open_profile("absent.json"); }),
+              StartsWith("absent.json: cannot be read: No such file"));
+  EXPECT_THAT(refusal_of([] { open_profile(SOURCE_ROOT); }), HasSubstr("Is a directory"));
+}
+
+TEST(ProfileFile, TheLimitOfSizeIs64KiB) {
+  std::string text = profile_text(kVersion1);
+  text.resize(64 * 1024, ' ');
+  EXPECT_EQ(refusal(text), "");
+  EXPECT_THAT(refusal(text + " "), HasSubstr("longer than the limit of 64 KiB"));
+}
+
+TEST(ProfileFile, DeepNestingIsRefused) {
+  EXPECT_THAT(refusal(std::string(60'000, '[')), HasSubstr("nested more than 8 deep"));
+}
+
+TEST(ProfileFile, ALaterVersionIsRefusedBeforeItsNewKeysAre) {
+  EXPECT_THAT(refusal(R"({"colour": 1, "version": 2})"), HasSubstr("needs a newer vkstale"));
+}
+
+TEST(ProfileFile, AMistakeIsNamedWithItsPlace) {
+  const std::vector<std::pair<std::string, std::string>> cases = {
+      {"", "line 1, column 1"},
+      {"[]", "expected an object, found array"},
+      {edited("true,", "true"), "line 10,"},
+      {edited("128", "1e999"), "number overflow"},
+      {edited("\"version\": 1,", ""), "the key 'version' is missing"},
+      {edited("atom_size", "atomSize"), "unknown key 'atomSize'; the nearest is 'atom_size'"},
+      {edited("\"note\"", "\"source\""), "the key 'source' is given twice"},
+      {edited("128", "96"), "atom_size: '96' is not a power of two"},
+      {edited("4294967295", "4294967296"), "max_allocations: '4294967296' is not a whole number"},
+      {edited("8589934592", "-1"), "heaps[1].size: '-1' is not a size"},
+      {edited("[]", "\"none\""), "heaps[1].flags: expected an array, found string"},
+      {edited("HOST_CACHED", "CACHED"), "types[1].flags[1]: 'CACHED' is not one of"},
+      {edited("\"heap\": 1, ", ""), "types[1]: the key 'heap' is missing"},
+      {edited("\"heap\": 1", "\"heap\": 2"), "types[1].heap: there is no heap 2"},
+      {edited("\"heap\": 1", "\"heap\": 0"), "types[1]: a type is DEVICE_LOCAL if and only if"},
+      {edited("\"heap\": 0", "\"heap\": 1"), "types[0]: a type is DEVICE_LOCAL if and only if"},
+      {edited("[\"DEVICE_LOCAL\"]", "[]"), "heaps: at least one must be DEVICE_LOCAL"},
+  };
+  for (const auto& [text, message] : cases) {
+    EXPECT_THAT(refusal(text), testing::AllOf(StartsWith("/proc/self/fd/"), HasSubstr(message)));
+  }
+}
+
+TEST(ProfileFile, TheManualsExampleOpens) {
+  const std::string manual = profile_text(SOURCE_ROOT "/docs/profiles.md");
+  const size_t start = manual.find('\n', manual.find("```json"));
+  const std::string example = manual.substr(start, manual.find("```", start) - start);
+  EXPECT_EQ(abbreviate_types(parse_profile(example).types), "D VK@1 VC@1");
+}
+
+TEST(LayoutRules, JustTheSpecificationsCombinationsOfFlagsAreAllowed) {
+  std::set<VkFlags> allowed;
+  for (const char* letters : {"", "VC", "VK", "VCK", "D", "DVC", "DVK", "DVCK", "DL"}) {
+    allowed.insert(flags_of(letters));
+  }
+  for (VkFlags flags = 0; flags <= flags_of("DVCKL"); ++flags) {
+    const std::string message = refusal_of_types({flags, flags_of("DVCK")});
+    EXPECT_EQ(message.empty(), allowed.contains(flags)) << flags << ": " << message;
+  }
+}
+
+TEST(LayoutRules, AStrictSubsetMustComeFirst) {
+  EXPECT_THAT(refusal_of_types({flags_of("DVC"), flags_of("VK"), flags_of("D")}),
+              StartsWith("types[2]: must come before types[0]"));
+  EXPECT_EQ(refusal_of_types({flags_of("D"), flags_of("D"), flags_of("DVK"), flags_of("VC")}), "");
+}
+
+TEST(LayoutRules, EveryBufferNeedsACoherentTypeAndADeviceLocalOne) {
+  EXPECT_THAT(refusal_of_types({}), HasSubstr("both HOST_VISIBLE and HOST_COHERENT"));
+  EXPECT_THAT(refusal_of_types({flags_of("DVK")}), HasSubstr("HOST_COHERENT"));
+  EXPECT_THAT(refusal_of_types({flags_of("VC"), flags_of("DL")}), HasSubstr("DEVICE_LOCAL"));
+}
+
+TEST(LayoutRules, ThereAreAtMost32TypesAnd16Heaps) {
+  EXPECT_EQ(refusal_of_types(std::vector(32, flags_of("DVC"))), "");
+  EXPECT_THAT(refusal_of_types(std::vector(33, flags_of("DVC"))), HasSubstr("at most 32"));
+
+  Profile profile = open_profile("strict");
+  profile.heaps.resize(17, profile.heaps[0]);
+  EXPECT_THAT(refusal_of([&] { check_layout_rules(profile); }), HasSubstr("at most 16"));
+}
+
+}  // namespace
+}  // namespace vkstale
