@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -22,6 +23,21 @@ enum class FindingKind {
 };
 
 enum class Level { kWarning, kError };
+
+struct KindInfo {
+  FindingKind kind;
+  std::string_view name;
+  Level level;
+  std::string_view description;
+};
+
+inline constexpr size_t kKindCount = 6;
+std::span<const KindInfo, kKindCount> all_kinds();
+const KindInfo& info_of(FindingKind kind);
+std::optional<FindingKind> kind_named(std::string_view name);
+
+// "error" or "warning".
+std::string_view name_of(Level level);
 
 // "missing-flush" and so on. Users' files hold these names, so they never change.
 std::string_view name_of(FindingKind kind);
@@ -68,6 +84,23 @@ struct Finding {
   std::string near_miss;  // The nearest earlier flush or invalidate, and how it missed. Optional.
   std::string fix;        // The call that would mend it. Optional.
   uint64_t count = 1;
+  std::string process;  // The command line of the process that saw it first.
+  uint32_t pid = 0;
 };
+
+// What follows the last slash.
+std::string_view base_name(std::string_view path);
+
+// `stack` from the program's own innermost frame on: without memcpy and its like.
+std::span<const Frame> own_frames(std::span<const Frame> stack);
+
+// Equal for repeats of one bug, in any process and in any build folder. Never 0.
+uint64_t identity_of(const Finding& finding);
+
+// No more findings of one kind than this are told apart.
+inline constexpr size_t kMaxFindingsOfKind = 500;
+
+// Stands for `count` sightings that have no finding of their own, so that they still fail a run.
+Finding remainder_finding(FindingKind kind, uint64_t count);
 
 }  // namespace vkstale

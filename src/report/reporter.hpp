@@ -7,19 +7,13 @@
 #include <vector>
 
 #include "options/options.hpp"
+#include "report/activity.hpp"
 #include "report/finding.hpp"
 #include "report/stack.hpp"
+#include "report/symbolizer.hpp"
+#include "report/text_format.hpp"
 
 namespace vkstale {
-
-// The proof, in the summary of `vkstale run`, that the check ran.
-enum class Activity {
-  kDevice,
-  kNonCoherentAllocation,
-  kNonCoherentMap,
-  kFlush,
-  kInvalidate,
-};
 
 // One sighting of a bug. It is cheap to make: the rest is asked for only if the bug is new.
 struct Sighting {
@@ -29,7 +23,10 @@ struct Sighting {
   // The debug names of the memory and of the resources at the range, for suppressions.
   std::vector<std::string> object_names;
   // Fills in all but the finding's kind, vuid, stack and count.
+  // It runs on the reporting thread, with no lock of the reporter's held.
   std::function<void(Finding&)> describe;
+  // Any number that tells this device from the process's other live ones.
+  uint64_t device = 0;
 };
 
 // Everything here is thread-safe, and none of it may be called in a signal handler. It takes no
@@ -39,22 +36,18 @@ namespace reporter {
 // Each new instance calls this. The findings so far are kept. Throws InputError.
 void configure(const Options& options);
 
-// Returns the finding if it is new and not suppressed. Does not return from an error under
-// halt_on_error or abort_on_error.
+// Returns the finding if it is new to its device and not suppressed. It is printed only if it is
+// new to the process too. Does not return from an error under halt_on_error or abort_on_error.
 std::optional<Finding> report(const Sighting& sighting);
 
 // Costs one relaxed atomic addition.
 void count(Activity activity);
 
-// This process's findings that are not suppressed, in the order of their first sighting.
-std::vector<Finding> findings();
+// The findings of one device that are not suppressed, in the order of their first sighting.
+std::vector<Finding> findings(uint64_t device);
+
+// Frees what findings() would give. Call it when the device is destroyed.
+void forget_device(uint64_t device);
 
 }  // namespace reporter
-
-// Names the frames, inlined ones too, without those of the driver, the loader and the layers.
-std::vector<Frame> symbolize(const Stack& stack);
-
-// A finding as it is printed, without colour.
-std::string format_finding(const Finding& finding);
-
 }  // namespace vkstale

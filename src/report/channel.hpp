@@ -1,0 +1,50 @@
+// How findings reach `vkstale run` from every process under it, wherever their output goes.
+//
+// The channel is one file, named in the environment. It begins with a ChannelHeader, which every
+// process maps. After that comes a line of JSON for each finding, from whoever saw it first.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "report/finding.hpp"
+#include "report/tally.hpp"
+
+namespace vkstale {
+
+inline constexpr const char* kChannelVariable = "VKSTALE_CHANNEL";
+
+struct ChannelHeader {
+  // Change it with the layout, or with the form of the lines.
+  static constexpr uint64_t kMagic = 0x01'65'6c'61'74'73'6b'76;
+
+  uint64_t magic;
+  Tally tally;
+};
+
+struct UnmapChannelHeader {
+  void operator()(ChannelHeader* header) const;
+};
+using MappedChannelHeader = std::unique_ptr<ChannelHeader, UnmapChannelHeader>;
+
+// Null if the file is too short, or cannot be mapped.
+MappedChannelHeader map_channel_header(int fd);
+
+// The driver's end. It keeps no descriptor, so there is none to inherit or to close by mistake.
+class ChannelWriter {
+ public:
+  // Null if `path` is not a channel that this process can use.
+  static std::unique_ptr<ChannelWriter> open(const std::string& path);
+
+  Tally& tally() const { return header_->tally; }
+
+  // False if nobody will read it: the run is over, or the file cannot be written.
+  bool send(const Finding& finding, uint64_t identity) const;
+
+ private:
+  std::string path_;
+  MappedChannelHeader header_;
+};
+
+}  // namespace vkstale

@@ -1,0 +1,114 @@
+#include "report/finding.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "report/hash.hpp"
+
+namespace vkstale {
+namespace {
+
+// In the order of FindingKind.
+constexpr std::array<KindInfo, kKindCount> kKinds{{
+    {FindingKind::kMissingFlush, "missing-flush", Level::kError,
+     "The device read an atom that the host wrote and had not flushed."},
+    {FindingKind::kMissingInvalidate, "missing-invalidate", Level::kError,
+     "The host read a word that the device wrote and that was not invalidated."},
+    {FindingKind::kLostHostWrite, "lost-host-write", Level::kError,
+     "An invalidate covered writes of the host that were not flushed."},
+    {FindingKind::kInvalidUsage, "invalid-usage", Level::kError,
+     "A call broke a valid-usage rule of the Vulkan specification."},
+    {FindingKind::kLostDeviceWrite, "lost-device-write", Level::kWarning,
+     "A flush wrote back an atom that still held stale words."},
+    {FindingKind::kMissingHostBarrier, "missing-host-barrier", Level::kWarning,
+     "Writes of the device were invalidated, but no barrier to the host stage followed them."},
+}};
+
+// Clang links a sanitizer's runtime into the program, so there only the function gives it away.
+bool is_runtime(const Frame& frame) {
+  constexpr std::array kModules{"libc.so", "libasan.so", "libtsan.so", "libclang_rt."};
+  constexpr std::array kFunctions{"__interceptor_", "___interceptor_", "__asan", "__tsan",
+                                  "__sanitizer"};
+  const auto begins = [](std::string_view text) {
+    return [text](const char* prefix) { return text.starts_with(prefix); };
+  };
+  return std::any_of(kModules.begin(), kModules.end(), begins(base_name(frame.module))) ||
+         std::any_of(kFunctions.begin(), kFunctions.end(), begins(frame.function)) ||
+         base_name(frame.file) == "string_fortified.h";
+}
+
+}  // namespace
+
+std::span<const KindInfo, kKindCount> all_kinds() {
+  return kKinds;
+}
+
+const KindInfo& info_of(FindingKind kind) {
+  return kKinds.at(static_cast<size_t>(kind));
+}
+
+std::optional<FindingKind> kind_named(std::string_view name) {
+  for (const KindInfo& info : kKinds) {
+    if (info.name == name) {
+      return info.kind;
+    }
+  }
+  return std::nullopt;
+}
+
+std::string_view name_of(Level level) {
+  return level == Level::kError ? "error" : "warning";
+}
+
+std::string_view name_of(FindingKind kind) {
+  return info_of(kind).name;
+}
+
+Level level_of(FindingKind kind) {
+  return info_of(kind).level;
+}
+
+std::string_view base_name(std::string_view path) {
+  const size_t slash = path.rfind('/');
+  return slash == std::string_view::npos ? path : path.substr(slash + 1);
+}
+
+std::span<const Frame> own_frames(std::span<const Frame> stack) {
+  const auto first = std::find_if_not(stack.begin(), stack.end(), is_runtime);
+  return first == stack.end() ? stack : stack.subspan(first - stack.begin());
+}
+
+uint64_t identity_of(const Finding& finding) {
+  Hash hash;
+  hash.add(name_of(finding.kind));
+  hash.add(finding.vuid);
+  for (const Frame& frame : own_frames(finding.stack)) {
+    // One loop reads from many instructions. With no lines to go by, its function must do.
+    const bool is_named_read = finding.kind == FindingKind::kMissingInvalidate &&
+                               &frame == finding.stack.data() && !frame.function.empty();
+    hash.add(frame.function);
+    if (frame.line != 0) {
+      hash.add(base_name(frame.file));
+      hash.add(frame.line);
+    } else if (!is_named_read) {
+      hash.add(base_name(frame.module));
+      hash.add(frame.module_offset);
+    }
+  }
+  return std::max<uint64_t>(hash.value(), 1);
+}
+
+Finding remainder_finding(FindingKind kind, uint64_t count) {
+  Finding finding;
+  finding.kind = kind;
+  finding.message = fmt::format(
+      "Further sightings are only counted: there were over {} different findings of this kind, or "
+      "a process could not pass on the details.",
+      kMaxFindingsOfKind);
+  finding.count = count;
+  return finding;
+}
+
+}  // namespace vkstale

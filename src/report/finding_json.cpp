@@ -1,0 +1,73 @@
+#include "report/finding_json.hpp"
+
+#include <nlohmann/json.hpp>
+
+namespace vkstale {
+namespace {
+
+template <typename Item, typename Convert>
+Json array_of(const std::vector<Item>& items, Convert convert) {
+  Json array = Json::array();
+  for (const Item& item : items) {
+    array.push_back(convert(item));
+  }
+  return array;
+}
+
+template <typename Unit>
+Json range_to_json(Range<Unit> range) {
+  return {{"begin", range.begin}, {"end", std::max(range.begin, range.end)}};
+}
+
+Json frame_to_json(const Frame& frame) {
+  return {{"function", frame.function},
+          {"file", frame.file},
+          {"line", frame.line},
+          {"module", frame.module},
+          {"module_offset", frame.module_offset}};
+}
+
+Json resource_to_json(const BoundResource& resource) {
+  return {
+      {"type", resource.type}, {"name", resource.name}, {"range", range_to_json(resource.range)}};
+}
+
+Json memory_to_json(const MemorySnapshot& memory) {
+  return {{"id", memory.id},
+          {"name", memory.name},
+          {"size", memory.size},
+          {"type_index", memory.type_index},
+          {"atom_size", memory.atom_size},
+          {"dirty_atoms", array_of(memory.dirty, range_to_json<AtomUnit>)},
+          {"stale_atoms", array_of(memory.stale, range_to_json<AtomUnit>)},
+          {"resources", array_of(memory.resources, resource_to_json)},
+          {"allocated_at", array_of(memory.allocated_at, frame_to_json)}};
+}
+
+}  // namespace
+
+Json finding_to_json(const Finding& finding) {
+  return {{"kind", name_of(finding.kind)},
+          {"level", name_of(level_of(finding.kind))},
+          {"count", finding.count},
+          {"message", finding.message},
+          {"vuid", finding.vuid},
+          {"range", range_to_json(finding.range)},
+          {"culprit", finding.culprit},
+          {"stack", array_of(finding.stack, frame_to_json)},
+          {"memory", finding.memory ? memory_to_json(*finding.memory) : Json()},
+          {"near_miss", finding.near_miss},
+          {"fix", finding.fix},
+          {"process", finding.process},
+          {"pid", finding.pid}};
+}
+
+std::string dump_json(const Json& json, int indent) {
+  return json.dump(indent, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace);
+}
+
+std::string channel_record(const Finding& finding, uint64_t identity) {
+  return dump_json({{"identity", identity}, {"finding", finding_to_json(finding)}});
+}
+
+}  // namespace vkstale

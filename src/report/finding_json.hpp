@@ -1,0 +1,21 @@
+// A finding as JSON, the same in a report file and on the channel.
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+
+#include "report/finding.hpp"
+
+namespace vkstale {
+
+using Json = nlohmann::ordered_json;
+
+Json finding_to_json(const Finding& finding);
+
+// Plain ASCII, so that it is safe to print. Bytes that are not UTF-8 become U+FFFD.
+std::string dump_json(const Json& json, int indent = -1);
+
+// One line of the channel, without its end.
+std::string channel_record(const Finding& finding, uint64_t identity);
+
+}  // namespace vkstale

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "report/activity.hpp"
+#include "report/finding.hpp"
+
+namespace vkstale {
+
+// How often each thing has happened. It is lock-free, holds no pointer and starts as all zeros, so
+// the processes of a run can share one in a mapped file, where no crash loses a count.
+class Tally {
+ public:
+  enum class Novelty {
+    kNew,
+    kFirstPastLimit,  // The first that is not told apart, its kind having too many findings.
+    kRepeat,
+  };
+
+  void count(Activity activity);
+  uint64_t total(Activity activity) const;
+
+  Novelty count(FindingKind kind, uint64_t identity);
+  uint64_t total(FindingKind kind, uint64_t identity) const;
+  uint64_t total(FindingKind kind) const;
+
+ private:
+  using Counter = std::atomic<uint64_t>;
+  static_assert(Counter::is_always_lock_free);
+
+  struct Slot {
+    Counter identity;  // 0 while the slot is free.
+    Counter count;
+  };
+  struct KindTable {
+    std::array<Slot, kMaxFindingsOfKind> slots;
+    Counter past_limit;
+  };
+  // Processors count on different cache lines, or flushes would wait for each other here.
+  struct alignas(64) Stripe {
+    std::array<Counter, kActivityCount> counts;
+  };
+
+  std::array<Stripe, 32> stripes_;
+  std::array<KindTable, kKindCount> tables_;
+};
+
+}  // namespace vkstale
