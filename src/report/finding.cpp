@@ -111,4 +111,8 @@ Finding remainder_finding(FindingKind kind, uint64_t count) {
   return finding;
 }
 
+bool is_remainder(const Finding& finding) {
+  return finding.message == remainder_finding(finding.kind, finding.count).message;
+}
+
 }  // namespace vkstale

@@ -102,5 +102,6 @@ inline constexpr size_t kMaxFindingsOfKind = 500;
 
 // Stands for `count` sightings that have no finding of their own, so that they still fail a run.
 Finding remainder_finding(FindingKind kind, uint64_t count);
+bool is_remainder(const Finding& finding);
 
 }  // namespace vkstale

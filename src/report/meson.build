@@ -21,3 +21,5 @@ report_lib = static_library(
   dependencies: [base_dep, options_dep, dl_dep, json_dep, libdw_headers_dep],
 )
 report_dep = declare_dependency(link_with: report_lib, dependencies: [base_dep, options_dep])
+
+subdir('files')

@@ -41,15 +41,10 @@ std::string format_stack(std::span<const Frame> stack, Colour colour) {
   return text;
 }
 
-std::string format_location(ByteRange range, const MemorySnapshot& memory) {
-  const std::string bytes = range.empty() ? "" : describe_bytes(range) + " of ";
-  std::string text =
-      body_line(fmt::format("{}{} ({})", bytes, describe_memory(memory), describe_layout(memory)));
-  for (const BoundResource& resource : memory.resources) {
-    if (resource.range.overlaps(range)) {
-      text += body_line(fmt::format("in {}, bound at {}", describe_resource(resource),
-                                    describe_bytes(resource.range)));
-    }
+std::string format_location(const Finding& finding) {
+  std::string text;
+  for (const std::string& line : describe_location(finding)) {
+    text += body_line(line);
   }
   return text;
 }
@@ -63,7 +58,7 @@ std::string format_title(const Finding& finding, Colour colour) {
   }
   title = paint(title, style::of(level), colour);
   if (finding.count > 1) {
-    title += fmt::format(" (seen {} times)", finding.count);
+    title += fmt::format(" (seen {})", describe_count(finding));
   }
   return title + '\n';
 }
@@ -133,12 +128,33 @@ std::string describe_culprit(const Finding& finding) {
   return finding.culprit.empty() ? "Found at" : printable(finding.culprit) + " called at";
 }
 
+std::string describe_count(const Finding& finding) {
+  return finding.count == 1 ? "once" : fmt::format("{} times", finding.count);
+}
+
+std::vector<std::string> describe_location(const Finding& finding) {
+  if (!finding.memory) {
+    return {};
+  }
+  const MemorySnapshot& memory = *finding.memory;
+  const std::string bytes = finding.range.empty() ? "" : describe_bytes(finding.range) + " of ";
+  std::vector<std::string> lines{
+      fmt::format("{}{} ({})", bytes, describe_memory(memory), describe_layout(memory))};
+  for (const BoundResource& resource : memory.resources) {
+    if (resource.range.overlaps(finding.range)) {
+      lines.push_back(fmt::format("in {}, bound at {}", describe_resource(resource),
+                                  describe_bytes(resource.range)));
+    }
+  }
+  return lines;
+}
+
 std::string format_finding(const Finding& finding, Colour colour) {
   std::string text = std::string(kRule) + format_title(finding, colour);
   text += fmt::format("  {}\n", paint(printable(finding.message), style::kBold, colour));
   text += section(describe_culprit(finding), format_stack(finding.stack, colour), colour);
   if (finding.memory) {
-    text += section("Location", format_location(finding.range, *finding.memory), colour);
+    text += section("Location", format_location(finding), colour);
     text += section("Allocated at", format_stack(finding.memory->allocated_at, colour), colour);
   }
   text += section("Near miss", body_line(finding.near_miss), colour);

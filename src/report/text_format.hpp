@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "report/finding.hpp"
 
@@ -36,5 +37,9 @@ std::string describe_source(const Frame& frame);               // /src/app.cpp:1
 std::string describe_module(const Frame& frame);               // app+0x1234
 std::string describe_place(const Finding& finding);            // app.cpp:12 in upload(), or nothing
 std::string describe_culprit(const Finding& finding);          // Read at
+std::string describe_count(const Finding& finding);            // 3 times
+
+// A line for the bytes and their memory, and one for each resource that is bound there.
+std::vector<std::string> describe_location(const Finding& finding);
 
 }  // namespace vkstale

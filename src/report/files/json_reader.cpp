@@ -1,0 +1,202 @@
+#include "report/files/json_reader.hpp"
+
+#include <fmt/core.h>
+
+#include <limits>
+#include <nlohmann/json.hpp>
+
+#include "base/error.hpp"
+#include "base/text_file.hpp"
+#include "options/spelling.hpp"
+#include "report/files/json_writer.hpp"
+#include "report/printable.hpp"
+
+namespace vkstale {
+namespace {
+
+// The parser's own hook for this takes time in the square of an array's length.
+void check_nesting(std::string_view text) {
+  int depth = 0;
+  bool in_string = false;
+  for (size_t at = 0; at < text.size(); ++at) {
+    const char letter = text[at];
+    if (letter == '"') {
+      in_string = !in_string;
+    } else if (in_string) {
+      at += letter == '\\' ? 1 : 0;
+    } else if (letter == ']' || letter == '}') {
+      --depth;
+    } else if ((letter == '[' || letter == '{') && ++depth > kMaxReportNesting) {
+      throw InputError(fmt::format("nested more than {} deep", kMaxReportNesting));
+    }
+  }
+}
+
+nlohmann::json parse_document(std::string_view text) {
+  check_nesting(text);
+  try {
+    return nlohmann::json::parse(text);
+  } catch (const nlohmann::json::exception& error) {
+    // The message begins with the library's own code for it, and may end with much of the file.
+    const std::string_view message = error.what();
+    throw InputError("not JSON: " + printable(message.substr(message.find(' ') + 1, 200)));
+  }
+}
+
+// A value, and the way to it from the top of the document.
+class Field {
+ public:
+  explicit Field(const nlohmann::json& value, std::string path = {})
+      : value_(value), path_(std::move(path)) {}
+
+  void require(bool holds, std::string_view expectation) const {
+    if (!holds) {
+      throw InputError(fmt::format("{} must be {}", path_.empty() ? "." : path_, expectation));
+    }
+  }
+
+  Field operator[](std::string_view key) const {
+    require(value_.is_object() && value_.contains(key),
+            fmt::format("an object with the key '{}'", key));
+    return Field(value_.at(std::string(key)), fmt::format("{}.{}", path_, key));
+  }
+
+  bool is_null() const { return value_.is_null(); }
+
+  std::string text() const {
+    require(value_.is_string(), "a string");
+    return value_.get<std::string>();
+  }
+
+  template <typename Number = uint64_t>
+  Number number(Number least = 0) const {
+    constexpr uint64_t kMost = std::numeric_limits<Number>::max();
+    require(value_.is_number_unsigned(), "a whole number that is not negative");
+    const auto number = value_.get<uint64_t>();
+    require(number >= static_cast<uint64_t>(least) && number <= kMost,
+            fmt::format("from {} to {}", least, kMost));
+    return static_cast<Number>(number);
+  }
+
+  template <typename Read>
+  auto list(Read read) const {
+    require(value_.is_array(), "an array");
+    std::vector<std::invoke_result_t<Read, Field>> items;
+    for (const nlohmann::json& item : value_) {
+      items.push_back(std::invoke(read, Field(item, fmt::format("{}[{}]", path_, items.size()))));
+    }
+    return items;
+  }
+
+ private:
+  const nlohmann::json& value_;
+  std::string path_;
+};
+
+template <typename RangeType>
+RangeType read_range(const Field& field) {
+  const uint64_t begin = field["begin"].number();
+  return {begin, field["end"].number(begin)};
+}
+
+Frame read_frame(const Field& field) {
+  return {.function = field["function"].text(),
+          .file = field["file"].text(),
+          .line = field["line"].number<uint32_t>(),
+          .module = field["module"].text(),
+          .module_offset = field["module_offset"].number()};
+}
+
+BoundResource read_resource(const Field& field) {
+  return {field["type"].text(), field["name"].text(), read_range<ByteRange>(field["range"])};
+}
+
+MemorySnapshot read_memory(const Field& field) {
+  return {.id = field["id"].number(),
+          .name = field["name"].text(),
+          .size = field["size"].number(),
+          .type_index = field["type_index"].number<uint32_t>(),
+          .atom_size = field["atom_size"].number<uint32_t>(),
+          .dirty = field["dirty_atoms"].list(read_range<AtomRange>),
+          .stale = field["stale_atoms"].list(read_range<AtomRange>),
+          .resources = field["resources"].list(read_resource),
+          .allocated_at = field["allocated_at"].list(read_frame)};
+}
+
+FindingKind read_kind(const Field& field) {
+  const std::optional<FindingKind> kind = kind_named(field.text());
+  field.require(kind.has_value(), fmt::format("a kind of finding that vkstale {} knows, not {}",
+                                              VKSTALE_VERSION, in_quotes(field.text())));
+  return *kind;
+}
+
+Finding read_finding(const Field& field) {
+  Finding finding;
+  finding.kind = read_kind(field["kind"]);
+  finding.count = field["count"].number<uint64_t>(1);
+  finding.message = field["message"].text();
+  finding.vuid = field["vuid"].text();
+  finding.range = read_range<ByteRange>(field["range"]);
+  finding.culprit = field["culprit"].text();
+  finding.stack = field["stack"].list(read_frame);
+  if (!field["memory"].is_null()) {
+    finding.memory = read_memory(field["memory"]);
+  }
+  finding.near_miss = field["near_miss"].text();
+  finding.fix = field["fix"].text();
+  finding.process = field["process"].text();
+  finding.pid = field["pid"].number<uint32_t>();
+  return finding;
+}
+
+Run read_run(const Field& field) {
+  return {field["command"].list(&Field::text), field["status"].number<uint8_t>()};
+}
+
+void check_format(const nlohmann::json& document) {
+  const auto format = document.find("format");
+  if (format == document.end() || *format != std::string(kReportFormat)) {
+    throw InputError("not a report that `vkstale run --json` wrote");
+  }
+  const uint64_t version = Field(document)["version"].number<uint64_t>(1);
+  if (version > kReportVersion) {
+    throw InputError(fmt::format("a report of version {} needs a newer vkstale; this one reads {}",
+                                 version, kReportVersion));
+  }
+}
+
+}  // namespace
+
+Report parse_report(std::string_view text) {
+  const nlohmann::json document = parse_document(text);
+  check_format(document);
+  const Field root(document);
+  Report report;
+  for (Run& run : root["runs"].list(read_run)) {
+    report.add(std::move(run));
+  }
+  for (const ActivityInfo& info : kActivities) {
+    report.add(info.activity, root["summary"][info.key].number());
+  }
+  for (const Finding& finding : root["findings"].list(read_finding)) {
+    report.add(finding);
+  }
+  return report;
+}
+
+Report load_report(const std::string& path) {
+  const std::string text = read_text_file(path, kMaxReportSize);
+  try {
+    return parse_report(text);
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("{}: {}", path, error.what()));
+  }
+}
+
+ChannelRecord parse_channel_record(std::string_view line) {
+  const nlohmann::json document = parse_document(line);
+  const Field root(document);
+  return {root["identity"].number(), read_finding(root["finding"])};
+}
+
+}  // namespace vkstale

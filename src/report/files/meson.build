@@ -1,0 +1,19 @@
+# What only the command links: whole reports, read and written.
+report_files_lib = static_library(
+  'report_files',
+  'channel_reader.cpp',
+  'html.cpp',
+  'json_reader.cpp',
+  'json_writer.cpp',
+  'memory_figure.cpp',
+  'report.cpp',
+  'sarif.cpp',
+  'summary.cpp',
+  configure_file(
+    input: 'page_style.hpp.in',
+    output: 'page_style.hpp',
+    configuration: {'CSS': import('fs').read('page.css')},
+  ),
+  dependencies: [report_dep, json_dep],
+)
+report_files_dep = declare_dependency(link_with: report_files_lib, dependencies: report_dep)

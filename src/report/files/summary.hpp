@@ -1,0 +1,20 @@
+// The lines that end a run: the proof that the check ran, and what it found.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "report/files/report.hpp"
+#include "report/text_format.hpp"
+
+namespace vkstale {
+
+std::string format_summary(const Report& report, Colour colour);
+
+// "1 error, 2 warnings", or "no findings".
+std::string describe_verdict(const Report& report);
+
+// Why a report without findings proves nothing. Empty if it does prove something.
+std::string_view describe_blind_spot(const Report& report);
+
+}  // namespace vkstale
