@@ -1,0 +1,216 @@
+// Whole reports: how they travel, merge, and are written and read.
+#include <gmock/gmock.h>
+
+#include <nlohmann/json.hpp>
+
+#include "report/files/channel_reader.hpp"
+#include "report/files/html.hpp"
+#include "report/files/json_reader.hpp"
+#include "report/files/json_writer.hpp"
+#include "report/files/memory_figure.hpp"
+#include "report/files/sarif.hpp"
+#include "report/files/summary.hpp"
+#include "tests/options/refusal.hpp"
+#include "tests/report/sample.hpp"
+#include "tests/report/scratch.hpp"
+
+namespace vkstale::test {
+namespace {
+
+using nlohmann::json;
+using testing::HasSubstr;
+using testing::Not;
+
+Report report_of(const Finding& finding) {
+  Report report;
+  report.add(vkstale::Run{{"app", "--fast"}, 3});
+  report.add(Activity::kDevice, 1);
+  report.add(Activity::kNonCoherentMap, 2);
+  report.add(finding);
+  return report;
+}
+
+class Channel : public testing::Test {
+ protected:
+  void count_and_send(const Finding& finding) {
+    writer->tally().count(finding.kind, identity_of(finding));
+    EXPECT_TRUE(writer->send(finding, identity_of(finding)));
+  }
+
+  Scratch scratch;
+  ChannelReader reader{scratch.folder()};
+  std::unique_ptr<ChannelWriter> writer = ChannelWriter::open(reader.path());
+};
+
+TEST_F(Channel, DeliversAFindingOnceAndCountsItsRepeats) {
+  const Finding finding = sample_finding();
+  count_and_send(finding);
+  EXPECT_EQ(format_finding(reader.receive().at(0)), format_finding(finding));
+  count_and_send(finding);
+  EXPECT_TRUE(reader.receive().empty());
+  ASSERT_EQ(reader.report().findings().size(), 1U);
+  EXPECT_EQ(reader.report().findings()[0].count, 2U);
+}
+
+TEST_F(Channel, KeepsTheCountOfAFindingWhoseNamesAreNotUtf8) {
+  Finding finding = sample_finding();
+  finding.stack[1].file = "caf\xe9.cpp";
+  count_and_send(finding);
+  reader.receive();
+  ASSERT_EQ(reader.report().findings().size(), 1U);
+  EXPECT_FALSE(is_remainder(reader.report().findings()[0]));
+}
+
+TEST_F(Channel, AWriterThatDiedInMidLineLosesNoErrorAndSpoilsNoOtherLine) {
+  writer->tally().count(FindingKind::kMissingFlush, 5);
+  std::ofstream(reader.path(), std::ios::app) << R"({"identity":5,"fin)";
+  count_and_send(sample_finding());
+  EXPECT_EQ(reader.receive().size(), 1U);
+  const Report report = reader.report();
+  EXPECT_EQ(report.total(Level::kError), 2U);
+  EXPECT_TRUE(is_remainder(report.findings().at(1)));
+}
+
+TEST_F(Channel, TellsAWriterThatNobodyListensAnyMore) {
+  reader.stop_listening();
+  EXPECT_FALSE(writer->send(sample_finding(), 1));
+}
+
+TEST_F(Channel, IsNotMistakenForAnotherFile) {
+  EXPECT_FALSE(ChannelWriter::open(scratch.path("absent")));
+  EXPECT_FALSE(ChannelWriter::open(scratch.write("short", "text")));
+  EXPECT_FALSE(ChannelWriter::open(scratch.write("long", std::string(1 << 20, 'x'))));
+}
+
+TEST(Merging, AddsTotalsAndTheCountsOfOneBug) {
+  Report report = report_of(sample_finding());
+  report.add(report_of(sample_finding("another name")));
+  report.add(report_of({.kind = FindingKind::kLostDeviceWrite}));
+  EXPECT_EQ(report.runs().size(), 3U);
+  EXPECT_EQ(format_summary(report, Colour::kOff),
+            "vkstale: 3 devices, 0 non-coherent allocations, 6 maps, 0 flushes, 0 invalidates\n"
+            "vkstale: 1 error, 1 warning\n"
+            "  missing-invalidate at download.cpp:12 in app::download(int) (seen 2 times)\n"
+            "  lost-device-write (seen once)\n");
+}
+
+TEST(Merging, NeverWrapsACountRound) {
+  Report report = report_of({.count = UINT64_MAX});
+  report.add(Finding{.count = 1});
+  EXPECT_EQ(report.findings().at(0).count, UINT64_MAX);
+}
+
+std::string complaint_about(std::string_view text) {
+  return refusal_of([&] { parse_report(text); });
+}
+
+std::string complaint_after(const std::string& pointer, const json& value) {
+  json document = json::parse(format_json(report_of(sample_finding())));
+  document[json::json_pointer(pointer)] = value;
+  return complaint_about(document.dump());
+}
+
+TEST(Json, IsReadBackAsItWasWritten) {
+  const Report report = report_of(sample_finding("a \"b\" \x1b 頂点 [[[\\"));
+  const Report copy = parse_report(format_json(report));
+  EXPECT_EQ(format_json(copy), format_json(report));
+  EXPECT_EQ(format_html(copy), format_html(report));
+}
+
+TEST(Json, IsValidAndPlainWhateverANameHolds) {
+  const std::string text = format_json(report_of(sample_finding("\xff\xc2\x9b")));
+  EXPECT_THAT(text, HasSubstr(R"("name": "\ufffd\u009b")"));
+}
+
+TEST(Json, MayHaveKeysOfALaterRelease) {
+  json document = json::parse(format_json(report_of(sample_finding())));
+  document["findings"][0]["thread"] = "worker";
+  EXPECT_EQ(parse_report(document.dump()).findings().size(), 1U);
+}
+
+TEST(Json, ThatIsNoReportIsRefused) {
+  EXPECT_THAT(complaint_about(""), HasSubstr("not JSON"));
+  EXPECT_THAT(complaint_about("{\"format\":\n"), HasSubstr("line 2"));
+  EXPECT_THAT(complaint_about("[]"), HasSubstr("not a report"));
+  EXPECT_THAT(complaint_about(format_sarif({}, "/")), HasSubstr("not a report"));
+  EXPECT_THAT(complaint_after("/version", 2), HasSubstr("needs a newer vkstale"));
+}
+
+TEST(Json, WithABadValueIsRefusedWithItsPlace) {
+  EXPECT_THAT(complaint_after("/findings/0/stack/1/line", "12"),
+              HasSubstr(".findings[0].stack[1].line must be a whole number"));
+  EXPECT_THAT(complaint_after("/findings/0/count", 0), HasSubstr("count must be from 1"));
+  EXPECT_THAT(complaint_after("/findings/0/range/end", 5), HasSubstr("end must be from 128"));
+  EXPECT_THAT(complaint_after("/findings/0/kind", "race"), HasSubstr("not 'race'"));
+  EXPECT_THAT(complaint_after("/summary", json::object()), HasSubstr("the key 'devices'"));
+}
+
+TEST(Json, ThatIsTooDeepOrTooLongIsRefused) {
+  EXPECT_THAT(complaint_about(std::string(1'000'000, '[')), HasSubstr("nested more than 32"));
+  EXPECT_THAT(refusal_of([] { load_report("/dev/zero"); }), HasSubstr("/dev/zero: longer than"));
+}
+
+json sarif_result(const Finding& finding, const char* source_root) {
+  return json::parse(format_sarif(report_of(finding), source_root))["runs"][0]["results"][0];
+}
+
+TEST(Sarif, AnnotatesTheInnermostLineOfTheProject) {
+  Finding finding = sample_finding();
+  finding.stack[1].file = "/src-of-a-library/download.cpp";
+  finding.stack[2].file = "/src/my app/main#1.cpp";
+  const json result = sarif_result(finding, "/src/");
+  EXPECT_EQ(result["ruleId"], "missing-invalidate");
+  EXPECT_EQ(result["level"], "error");
+  EXPECT_EQ(result["locations"][0]["physicalLocation"], R"({
+    "artifactLocation": {"uri": "my%20app/main%231.cpp", "uriBaseId": "SRCROOT"},
+    "region": {"startLine": 40}})"_json);
+}
+
+TEST(Sarif, FallsBackToTheModuleOfAProgramWithoutLines) {
+  const json result = sarif_result({.stack = {{.module = "/usr/bin/app"}}}, "/src");
+  EXPECT_EQ(result["locations"][0]["physicalLocation"],
+            R"({"artifactLocation": {"uri": "file:///usr/bin/app"}})"_json);
+}
+
+TEST(Sarif, MakesNoLinkOrPlaceholderOfAName) {
+  const std::string text = sarif_result(sample_finding("[a](1) {0}"), "/src")["message"]["text"];
+  EXPECT_THAT(text, HasSubstr(R"(buffer "\[a\](1) {{0}}")"));
+  EXPECT_THAT(text, HasSubstr("Fix: vkInvalidateMappedMemoryRanges"));
+}
+
+TEST(Html, MakesNoMarkupOfAnyField) {
+  const std::string hostile = "<blink>\"&";
+  Finding finding = sample_finding(hostile);
+  finding.message = finding.vuid = finding.culprit = finding.near_miss = hostile;
+  finding.fix = finding.process = finding.memory->resources[0].type = hostile;
+  finding.stack = {{hostile, hostile, 1, hostile, 0}, {.module = hostile}};
+  Report report = report_of(finding);
+  report.add(sample_finding());
+  report.add(vkstale::Run{{hostile}});
+  EXPECT_THAT(format_html(report), Not(HasSubstr("<blink")));
+  EXPECT_THAT(format_html(report), HasSubstr("&lt;blink&gt;&quot;&amp;"));
+}
+
+TEST(Html, SaysWhenNothingWasChecked) {
+  EXPECT_THAT(format_html({}), HasSubstr("never made a Vulkan device"));
+}
+
+TEST(Figure, DrawsEachAtomInItsState) {
+  const std::string figure = draw_memory(*sample_finding().memory, {128, 132});
+  EXPECT_THAT(figure, HasSubstr(R"(<i class="dirty" title="bytes 0..64">)"));
+  EXPECT_THAT(figure, HasSubstr(R"(<i class="clean" title="bytes 64..128">)"));
+  EXPECT_THAT(figure, HasSubstr(R"(<i class="stale offending" title="bytes 128..192">)"));
+  EXPECT_THAT(figure, HasSubstr(R"(<i class="dirty stale" title="bytes 256..320">)"));
+  EXPECT_THAT(figure, HasSubstr(R"(<i class="clean" title="bytes 960..1000"></i></div>)"));
+  EXPECT_THAT(figure, HasSubstr(R"("resource" style="left:12.800%;width:38.400%")"));
+}
+
+TEST(Figure, StaysSmallAndShowsTheCulpritInAHugeAllocation) {
+  const MemorySnapshot memory{.size = UINT64_MAX, .atom_size = 16, .stale = {{0, UINT64_MAX}}};
+  const std::string figure = draw_memory(memory, ByteRange::sized(1ULL << 40, 4));
+  EXPECT_EQ(occurrences(figure, "stale offending"), 1U);
+  EXPECT_LT(figure.size(), 32'768U);
+}
+
+}  // namespace
+}  // namespace vkstale::test

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "report/finding.hpp"
+
+namespace vkstale::test {
+
+// A finding with every part, and with `name` for its memory and its buffer.
+inline Finding sample_finding(const std::string& name = "staging") {
+  const Frame main{"main", "/src/main.cpp", 40, "/build/app", 0x1300};
+  return {
+      .kind = FindingKind::kMissingInvalidate,
+      .message = "The host read a stale word.",
+      .range = {128, 132},
+      .memory =
+          MemorySnapshot{.id = 3,
+                         .name = name,
+                         .size = 1000,
+                         .type_index = 1,
+                         .atom_size = 64,
+                         .dirty = {{0, 1}, {4, 5}},
+                         .stale = {{2, 5}},
+                         .resources = {{"buffer", name, {128, 512}}, {"image", "", {512, 768}}},
+                         .allocated_at = {main}},
+      .culprit = "read",
+      .stack = {{"memcpy", "", 0, "/lib/libc.so.6", 0x9000},
+                {"app::download(int)", "/src/io/download.cpp", 12, "/build/libio.so", 0x1234},
+                main},
+      .near_miss = "An invalidate ended 64 bytes too early.",
+      .fix = "vkInvalidateMappedMemoryRanges, offset 128, size 64",
+      .process = "app --fast",
+      .pid = 77,
+  };
+}
+
+}  // namespace vkstale::test
