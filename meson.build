@@ -4,7 +4,10 @@ project(
   version: '0.1.0',
   license: 'MIT',
   meson_version: '>= 1.0.0',
-  default_options: ['cpp_std=c++20', 'c_std=c11', 'warning_level=2', 'buildtype=debugoptimized'],
+  default_options: [
+    'cpp_std=c++20', 'c_std=c11', 'warning_level=2', 'buildtype=debugoptimized',
+    'pkgconfig.relocatable=true',
+  ],
 )
 
 cpp = meson.get_compiler('cpp')
@@ -31,6 +34,7 @@ vulkan_headers_dep = loader_dep.partial_dependency(compile_args: true, includes:
 subdir('src')
 subdir('icd')
 subdir('tools')
+subdir('packaging')
 if get_option('tests') or get_option('benchmarks')
   subdir('tests')
 endif

@@ -96,11 +96,6 @@ std::span<const OptionSpec> option_table() {
   return kTable;
 }
 
-bool is_path(const OptionSpec& option, std::string_view value) {
-  return (option.kind == kPath && !value.empty()) ||
-         (option.kind == kNameOrPath && looks_like_path(value));
-}
-
 bool looks_like_path(std::string_view value) {
   return value.find_first_of("/.") != std::string_view::npos;
 }

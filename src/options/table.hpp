@@ -23,9 +23,6 @@ struct OptionSpec {
 
 std::span<const OptionSpec> option_table();
 
-// Whether `value` is a path, and so depends on the working directory.
-bool is_path(const OptionSpec& option, std::string_view value);
-
 // Tells the two sorts of a kNameOrPath apart: a name has neither a slash nor a dot.
 bool looks_like_path(std::string_view value);
 

@@ -45,9 +45,10 @@ Json parse_json(std::string_view text) {
   try {
     return Json::parse(text, check, /*allow_exceptions=*/true, /*ignore_comments=*/true);
   } catch (const Json::exception& error) {
-    // Drops the library's "[json.exception.parse_error.101] ".
+    // Drops the library's "[json.exception.parse_error.101] ", and most of a long quotation.
+    constexpr size_t kLongestMessage = 240;
     const std::string message = error.what();
-    throw InputError(message.substr(message.find(' ') + 1));
+    throw InputError(message.substr(message.find(' ') + 1, kLongestMessage));
   }
 }
 

@@ -146,12 +146,10 @@ TEST(Options, AMistakeInTheEnvironmentNamesTheVariable) {
   EXPECT_EQ(options_from_environment(), Options{});
 }
 
-TEST(Options, OnlyAFileCountsAsAPath) {
-  EXPECT_TRUE(is_path({.kind = ValueKind::kPath}, "log"));
-  EXPECT_FALSE(is_path({.kind = ValueKind::kPath}, ""));
-  EXPECT_TRUE(is_path({.kind = ValueKind::kNameOrPath}, "mine.json"));
-  EXPECT_FALSE(is_path({.kind = ValueKind::kNameOrPath}, "intel-atom"));
-  EXPECT_FALSE(is_path({.kind = ValueKind::kSize}, "1.5G"));
+TEST(Options, ASlashOrADotMakesANameAPath) {
+  EXPECT_TRUE(looks_like_path("mine.json"));
+  EXPECT_TRUE(looks_like_path("boards/mine"));
+  EXPECT_FALSE(looks_like_path("intel-atom"));
 }
 
 TEST(Options, HelpListsEveryOption) {

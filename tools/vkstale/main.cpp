@@ -10,8 +10,10 @@
 #include "base/error.hpp"
 #include "base/log.hpp"
 #include "child_process.hpp"
+#include "doctor.hpp"
 #include "env.hpp"
 #include "options/spelling.hpp"
+#include "profiles.hpp"
 #include "report.hpp"
 #include "run.hpp"
 
@@ -129,11 +131,26 @@ Action declare_report(CLI::App& app) {
   };
 }
 
+Action declare_profiles(CLI::App& app) {
+  const auto arguments = std::make_shared<ProfilesArguments>();
+  app.add_option("PROFILE", arguments->profiles,
+                 "Names, or your own files to check. By default all that are shipped.")
+      ->type_name("");
+  app.add_flag("--json", arguments->json, "Print one profile's file, to start your own from.");
+  return [arguments](const Words& tail) {
+    refuse_tail(tail);
+    return print_profiles(*arguments);
+  };
+}
+
 constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"run", "Run a command on vkstale, and report its mistakes with mapped memory.", declare_run},
     {"report", "Merge JSON reports, and print them or write them in any format.", declare_report},
     {"env", "Print the shell lines that select the driver: eval \"$(vkstale env)\".",
      without_flags<print_environment>},
+    {"profiles", "List the memory layouts that --profile chooses from.", declare_profiles},
+    {"doctor", "Check that vkstale works here, and say how to mend what is missing.",
+     without_flags<run_doctor>},
 });
 
 int dispatch(std::span<char*> words) {

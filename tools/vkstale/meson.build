@@ -12,16 +12,20 @@ endif
 vkstale_cli = executable(
   'vkstale',
   'child_process.cpp',
+  'doctor.cpp',
+  'doctor_machine.cpp',
+  'doctor_trial.cpp',
   'env.cpp',
   'main.cpp',
   'manifest.cpp',
   'output_file.cpp',
   'outputs.cpp',
+  'profiles.cpp',
   'report.cpp',
   'run.cpp',
   'run_options.cpp',
   cpp_args: '-DVKSTALE_INSTALLED_DRIVER="@0@"'.format(way_to_prefix / get_option('libdir') / 'vkstale'),
-  dependencies: [report_files_dep, profile_dep, dependency('CLI11')],
+  dependencies: [report_files_dep, profile_dep, json_dep, dl_dep, dependency('CLI11')],
   install: true,
 )
 

@@ -1,0 +1,40 @@
+name: vkstale
+description: Run a command on a Vulkan driver that exposes missing flushes and invalidates.
+
+inputs:
+  run:
+    description: Shell commands to check. Without any, vkstale is only installed, on the PATH.
+    default: ''
+  options:
+    description: The driver's options, as in VKSTALE_OPTIONS.
+    default: ''
+  lavapipe:
+    description: Install Mesa's lavapipe, which programs with shaders need.
+    default: 'true'
+  require-device:
+    description: Fail if the commands never make a Vulkan device.
+    default: 'true'
+
+outputs:
+  json:
+    description: The path of the report as JSON.
+    value: ${{ steps.vkstale.outputs.json }}
+  sarif:
+    description: The path of the report as SARIF.
+    value: ${{ steps.vkstale.outputs.sarif }}
+  html:
+    description: The path of the report as one HTML page.
+    value: ${{ steps.vkstale.outputs.html }}
+
+runs:
+  using: composite
+  steps:
+    # Inputs go by the environment, where no shell reads them as code.
+    - id: vkstale
+      shell: bash
+      run: '"$GITHUB_ACTION_PATH/packaging/action"'
+      env:
+        INPUT_RUN: ${{ inputs.run }}
+        INPUT_OPTIONS: ${{ inputs.options }}
+        INPUT_LAVAPIPE: ${{ inputs.lavapipe }}
+        INPUT_REQUIRE_DEVICE: ${{ inputs.require-device }}
