@@ -12,6 +12,7 @@ if get_option('tests')
   subdir('checker')
   subdir('cli')
   subdir('programs')
+  subdir('install')
 endif
 
 if get_option('benchmarks')
