@@ -1,0 +1,19 @@
+checker_test = executable(
+  'checker_test',
+  'bug_pattern_test.cpp',
+  'device_read_test.cpp',
+  'false_alarm_test.cpp',
+  'host_access_test.cpp',
+  'report_test.cpp',
+  'signal_test.cpp',
+  # Reports must be able to name these files' lines.
+  cpp_args: '-g1',
+  dependencies: fixture_dep,
+  override_options: unoptimized,
+)
+
+if is_variable('icd_lib')
+foreach engine : on_each_engine
+  test('checker-' + engine['suite'], checker_test, depends: icd_lib, kwargs: engine)
+endforeach
+endif

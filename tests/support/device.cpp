@@ -123,6 +123,16 @@ std::optional<uint32_t> first_type(const VkPhysicalDeviceMemoryProperties& layou
 
 }  // namespace
 
+Config with_placed_maps(Config config) {
+  static constexpr VkPhysicalDeviceMapMemoryPlacedFeaturesEXT kAll{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT, nullptr, VK_TRUE, VK_TRUE,
+      VK_TRUE};
+  config.extensions.push_back(VK_KHR_MAP_MEMORY_2_EXTENSION_NAME);
+  config.extensions.push_back(VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME);
+  config.next = &kAll;
+  return config;
+}
+
 std::vector<Message> take_complaints() {
   const std::lock_guard lock(complaints_mutex);
   return std::exchange(complaints, {});

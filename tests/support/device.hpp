@@ -34,6 +34,9 @@ struct Config {
   const VkAllocationCallbacks* allocator = nullptr;
 };
 
+// Turns on VK_EXT_map_memory_placed, with all three of its features.
+Config with_placed_maps(Config config = {});
+
 // A warning or an error that reached a VK_EXT_debug_utils messenger.
 struct Message {
   VkDebugUtilsMessageSeverityFlagBitsEXT severity;

@@ -1,6 +1,7 @@
 #include "tests/support/fixture.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace vkstale::test {
 namespace {
@@ -37,6 +38,13 @@ testing::AssertionResult found_only(const Device& device, std::string_view kind)
   return alike && !findings.empty() ? testing::AssertionSuccess() : failure_showing(findings);
 }
 
+testing::AssertionResult broke_only(const Device& device, std::string_view vuid) {
+  const std::vector<VkstaleFinding> findings = device.findings();
+  const bool broke = findings.size() == 1 && findings[0].kind == VKSTALE_FINDING_INVALID_USAGE &&
+                     findings[0].vuid == vuid;
+  return broke ? testing::AssertionSuccess() : failure_showing(findings);
+}
+
 testing::AssertionResult contains(std::string_view text, std::string_view part) {
   const bool found = text.find(part) != std::string_view::npos;
   return testing::AssertionResult(found)
@@ -52,6 +60,29 @@ testing::AssertionResult all_are(const Words& words, uint32_t value) {
   }
   return testing::AssertionFailure() << "word " << other - words.begin() << " of " << words.size()
                                      << " is " << *other << ", not " << value;
+}
+
+std::string stderr_of(const std::function<void()>& action) {
+  testing::internal::CaptureStderr();
+  try {
+    action();
+  } catch (...) {
+    std::cerr << testing::internal::GetCapturedStderr();
+    throw;
+  }
+  return testing::internal::GetCapturedStderr();
+}
+
+std::string by_word(const testing::TestParamInfo<const char*>& instance) {
+  std::string name = instance.param;
+  std::replace_if(
+      name.begin(), name.end(), [](char c) { return std::isalnum(c) == 0; }, '_');
+  return name;
+}
+
+void PrintTo(MemoryKind kind, std::ostream* stream) {
+  constexpr std::array kNames{"NonCoherent", "Coherent", "DeviceOnly", "Lazy"};
+  *stream << kNames.at(static_cast<size_t>(kind));
 }
 
 }  // namespace vkstale::test

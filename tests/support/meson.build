@@ -35,7 +35,9 @@ support_lib = static_library(
   'commands.cpp',
   'device.cpp',
   'pipelines.cpp',
+  'process.cpp',
   'resources.cpp',
+  'system.cpp',
   spirv_headers,
   cpp_args: [
     '-DVKSTALE_MANIFEST="@0@"'.format(vkstale_manifest),
@@ -64,4 +66,21 @@ if get_option('tests')
     ),
     dependencies: [support_dep, dependency('gtest')],
   )
+
+  # The arguments of test() for each engine's suite. A test that needs more than a transfer queue
+  # says so in its name.
+  on_each_engine = []
+  foreach suite, engine : {
+    'lavapipe': [lavapipe_manifest, '*'],
+    'swiftshader': [swiftshader_manifest, '*'],
+    'builtin': ['builtin', '-*Shader*:*Draw*:*Event*'],
+  }
+    on_each_engine += {
+      'suite': suite,
+      'args': '--gtest_filter=' + engine[1],
+      'env': {'VK_ICD_FILENAMES': vkstale_manifest, 'VKSTALE_OPTIONS': 'engine=' + engine[0]},
+      'protocol': 'gtest',
+      'timeout': 600,
+    }
+  endforeach
 endif

@@ -1,0 +1,102 @@
+#include "tests/support/system.hpp"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <map>
+#include <sstream>
+#include <system_error>
+
+#include "tests/support/process.hpp"
+
+namespace vkstale::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Reads a line such as "VmSize:   1234 kB".
+int64_t bytes_after(const std::string& text, const std::string& label) {
+  const size_t at = text.find(label);
+  if (at == std::string::npos) {
+    throw std::runtime_error("the kernel does not tell " + label);
+  }
+  return std::stoll(text.substr(at + label.size())) * 1024;
+}
+
+int64_t bytes_in_memory_files() {
+  std::map<ino_t, int64_t> sizes;
+  for (const fs::directory_entry& entry : fs::directory_iterator("/proc/self/fd")) {
+    std::error_code closed;
+    struct stat file {};
+    if (fs::read_symlink(entry, closed).string().starts_with("/memfd:") &&
+        stat(entry.path().c_str(), &file) == 0) {
+      sizes[file.st_ino] = file.st_blocks * 512;
+    }
+  }
+  int64_t total = 0;
+  for (const auto& [inode, size] : sizes) {
+    total += size;
+  }
+  return total;
+}
+
+}  // namespace
+
+size_t open_descriptors() {
+  // One of those listed is the listing's own.
+  return std::distance(fs::directory_iterator("/proc/self/fd"), fs::directory_iterator()) - 1;
+}
+
+size_t mapping_count() {
+  const std::string maps = read_file("/proc/self/maps");
+  return std::count(maps.begin(), maps.end(), '\n');
+}
+
+std::string permissions_at(const void* address) {
+  const auto wanted = reinterpret_cast<uintptr_t>(address);
+  std::istringstream maps(read_file("/proc/self/maps"));
+  for (std::string line; std::getline(maps, line);) {
+    uintptr_t begin = 0;
+    uintptr_t end = 0;
+    char dash = 0;
+    std::string permissions;
+    std::istringstream(line) >> std::hex >> begin >> dash >> end >> permissions;
+    if (begin <= wanted && wanted < end) {
+      return permissions;
+    }
+  }
+  return {};
+}
+
+uint64_t address_space_used() {
+  return bytes_after(read_file("/proc/self/status"), "VmSize:");
+}
+
+int64_t memory_used() {
+  const std::string totals = read_file("/proc/self/smaps_rollup");
+  const int64_t shared = std::max(bytes_after(totals, "Pss_Shmem:"), bytes_in_memory_files());
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+  // A sanitizer's shadow and quarantine would drown the private pages that we want to count.
+  return shared;
+#else
+  return shared + bytes_after(totals, "Pss_Anon:");
+#endif
+}
+
+Pages::Pages(size_t size, int protection, int flags) : size_(size) {
+  void* pages = mmap(nullptr, size, protection, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
+  if (pages == MAP_FAILED) {
+    throw std::system_error(errno, std::generic_category(), "mmap");
+  }
+  begin_ = static_cast<std::byte*>(pages);
+}
+
+ScopedLimit::ScopedLimit(int resource, rlim_t limit) : resource_(resource) {
+  getrlimit(resource, &before_);
+  const rlimit wanted{limit, before_.rlim_max};
+  if (setrlimit(resource, &wanted) != 0) {
+    throw std::system_error(errno, std::generic_category(), "setrlimit");
+  }
+}
+
+}  // namespace vkstale::test
