@@ -42,6 +42,25 @@ int place_in_module(dl_phdr_info* module, size_t, void* argument) {
   return 0;
 }
 
+// The dynamic linker keeps a path as it was given, and the program may have changed its directory
+// since. The kernel knows which file it is.
+std::string path_of(const Placement& placement) {
+  std::string given = placement.library.data();
+  if (given.empty() || given.starts_with('/')) {
+    return given.empty() ? kProgramPath : given;
+  }
+  std::error_code error;
+  for (const auto& link : std::filesystem::directory_iterator("/proc/self/map_files", error)) {
+    const std::string name = link.path().filename();  // BEGIN-END
+    const ByteRange mapping{std::stoull(name, nullptr, 16),
+                            std::stoull(name.substr(name.find('-') + 1), nullptr, 16)};
+    if (mapping.contains(placement.address)) {
+      return std::filesystem::read_symlink(link, error);
+    }
+  }
+  return given;
+}
+
 // The program or one of its libraries.
 class Module {
  public:
@@ -120,9 +139,7 @@ std::vector<Frame> symbolize(const Stack& stack) {
       frames.push_back({.module_offset = address});  // Code that was made at run time.
       continue;
     }
-    const bool is_program = placement.library[0] == '\0';
-    Module& module = module_at(is_program ? kProgramPath : placement.library.data());
-    const std::vector<Frame>& named = module.frames_at(placement.offset);
+    const std::vector<Frame>& named = module_at(path_of(placement)).frames_at(placement.offset);
     frames.insert(frames.end(), named.begin(), named.end());
   }
   drop_start_up_frames(frames);

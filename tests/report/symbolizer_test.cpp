@@ -127,6 +127,17 @@ TEST(Symbolizer, NoticesALibraryThatWasRebuiltUnderItsName) {
   EXPECT_NE(frames_through(scratch.path("plugin.so")).at(1).line, 0U);
 }
 
+TEST(Symbolizer, FindsALibraryOfARelativePathAfterAChangeOfDirectory) {
+  const Scratch scratch;
+  std::filesystem::copy(plugin("debug"), scratch.path("plugin.so"));
+  const std::filesystem::path start = std::filesystem::current_path();
+  std::filesystem::current_path(scratch.folder());
+  void* library = dlopen("./plugin.so", RTLD_NOW);
+  std::filesystem::current_path(start);
+  EXPECT_NE(frames_through(scratch.path("plugin.so")).at(1).line, 0U);
+  dlclose(library);
+}
+
 TEST(Symbolizer, KeepsTheAddressOfCodeThatIsInNoModule) {
   const std::vector<Frame> frames = symbolize(Stack::of_caller(reinterpret_cast<void*>(0x1001)));
   ASSERT_EQ(frames.size(), 1U);
