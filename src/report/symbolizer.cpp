@@ -152,6 +152,8 @@ void prepare_symbolizer() {
 }
 
 uint64_t unload_count() {
+  // A child that was forked during dl_iterate_phdr() would find its lock held for ever.
+  const std::lock_guard lock(fork_safe_mutex<Module>());
   uint64_t count = 0;
   const auto read_count = [](dl_phdr_info* module, size_t, void* result) {
     *static_cast<uint64_t*>(result) = module->dlpi_subs;

@@ -134,7 +134,7 @@ TEST_F(Reporter, AChildThatWasForkedInMidReportCanReport) {
       reporter::report(bug);
     }
   });
-  for (int round = 0; round < 20; ++round) {
+  for (int round = 0; round < 200 && !HasFailure(); ++round) {
     const pid_t child = fork();
     if (child == 0) {
       alarm(60);
