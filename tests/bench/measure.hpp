@@ -1,0 +1,61 @@
+// What the workloads share. A process measures one workload on one driver, which the environment
+// picks. The result is the counter "figure" if there is one, and else the time of an iteration.
+#pragma once
+
+#include <benchmark/benchmark.h>
+
+#include <deque>
+#include <functional>
+#include <vector>
+
+#include "tests/support/pipelines.hpp"
+
+namespace vkstale::bench {
+
+using namespace vkstale::test;
+using benchmark::State;
+using Action = std::function<void()>;
+
+// Made on first use, without the layers, and never destroyed.
+const Device& device();
+
+// Wall-clock seconds.
+double time_of(const Action& action);
+double median(std::vector<double> values);
+
+// The median time of `action`, run again and again for a tenth of a second, after as long again
+// to warm up.
+double typical_time_of(const Action& action);
+
+// For a workload that times itself: Google Benchmark then calls it once, so it is set up once.
+void once(benchmark::internal::Benchmark* workload);
+
+// Ends such a workload. `body` gives the seconds that an operation takes.
+void report_time(State& state, const std::function<double()>& body);
+
+struct Pair {
+  double seconds;
+  double reference_seconds;
+};
+
+// The figure is the median ratio of some pairs, whose two halves share the noise of one moment.
+void report_ratio(State& state, int pairs, const std::function<Pair()>& body);
+
+// Mapped storage buffers, `bytes` in all. Nothing has touched them.
+std::deque<MappedBuffer> map_storage(VkDeviceSize bytes);
+
+// A dispatch of one invocation, on a small non-coherent buffer of its own.
+class TinyDispatch {
+ public:
+  TinyDispatch();
+
+  // Submits it, and waits.
+  void run() { commands_.run(); }
+
+ private:
+  MappedBuffer buffer_;
+  Adder adder_;
+  Commands commands_;
+};
+
+}  // namespace vkstale::bench
