@@ -104,11 +104,12 @@ class Module {
   std::map<uint64_t, std::vector<Frame>> frames_by_offset_;
 };
 
-Module& module_at(const std::string& path) {
+Module& module_at(const Placement& placement) {
   // A plug-in may be rebuilt and loaded again under its old name, so the file is part of the key.
   using Key = std::tuple<std::string, ino_t, time_t>;
   // Never destroyed: a program may call Vulkan from its own static destructors.
   static auto& modules = *new std::map<Key, Module>;
+  const std::string path = path_of(placement);
   struct stat file {};
   stat(path.c_str(), &file);
   return modules.try_emplace({path, file.st_ino, file.st_mtime}, path).first->second;
@@ -139,7 +140,7 @@ std::vector<Frame> symbolize(const Stack& stack) {
       frames.push_back({.module_offset = address});  // Code that was made at run time.
       continue;
     }
-    const std::vector<Frame>& named = module_at(path_of(placement)).frames_at(placement.offset);
+    const std::vector<Frame>& named = module_at(placement).frames_at(placement.offset);
     frames.insert(frames.end(), named.begin(), named.end());
   }
   drop_start_up_frames(frames);
