@@ -10,6 +10,8 @@ base_lib = static_library(
   'heap.cpp',
   'log.cpp',
   'text_file.cpp',
+  'mapping.cpp',
+  'own_threads.cpp',
   include_directories: project_includes,
   dependencies: [fmt_dep, mimalloc_dep],
 )

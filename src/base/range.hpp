@@ -40,6 +40,16 @@ using WordRange = Range<struct WordUnit>;
 using AtomRange = Range<struct AtomUnit>;
 using PageRange = Range<struct PageUnit>;
 
+// Adds `run` to a sorted list, joining it to the last one if they meet.
+template <typename Runs, typename Unit>
+void append_run(Runs& runs, Range<Unit> run) {
+  if (!runs.empty() && runs.back().end >= run.begin) {
+    runs.back() = runs.back().hull(run);
+  } else {
+    runs.push_back(run);
+  }
+}
+
 constexpr uint64_t divide_up(uint64_t value, uint64_t unit) {
   return value / unit + (value % unit != 0 ? 1 : 0);
 }

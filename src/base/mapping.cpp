@@ -1,0 +1,93 @@
+#include "base/mapping.hpp"
+
+#include <sys/mman.h>
+
+#include <map>
+#include <mutex>
+#include <new>
+
+#include "base/heap.hpp"
+
+namespace vkstale {
+namespace {
+
+struct LiveMappings {
+  std::mutex mutex;
+  std::pmr::map<uintptr_t, uint64_t> sizes{heap()};
+
+  bool overlap(ByteRange addresses) const {
+    const auto after = sizes.lower_bound(addresses.end);
+    if (after == sizes.begin()) {
+      return false;
+    }
+    const auto& [address, size] = *std::prev(after);
+    return address + size > addresses.begin;
+  }
+};
+
+LiveMappings& live() {
+  static auto& mappings = *new LiveMappings;
+  return mappings;
+}
+
+uintptr_t to_integer(const void* address) {
+  return reinterpret_cast<uintptr_t>(address);
+}
+
+}  // namespace
+
+Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags) {
+  LiveMappings& mappings = live();
+  const std::lock_guard lock(mappings.mutex);
+  if (address != nullptr && mappings.overlap(ByteRange::sized(to_integer(address), size))) {
+    return;
+  }
+
+  // Make the entry first: MAP_FIXED cannot be undone, so nothing may fail after it.
+  auto entry = mappings.sizes.extract(mappings.sizes.emplace(0, size).first);
+  void* mapped = mmap(address, size, PROT_READ | PROT_WRITE, flags | MAP_NORESERVE, place.fd,
+                      static_cast<off_t>(place.offset));
+  if (mapped == MAP_FAILED) {
+    throw std::bad_alloc();
+  }
+  entry.key() = to_integer(mapped);
+  mappings.sizes.insert(std::move(entry));
+
+  // A huge page would make one touched byte cost 2 MiB, and hide which pages were touched.
+  madvise(mapped, size, MADV_NOHUGEPAGE);
+  data_ = static_cast<std::byte*>(mapped);
+  size_ = size;
+}
+
+Mapping::~Mapping() {
+  if (data_ != nullptr) {
+    const std::lock_guard lock(live().mutex);
+    munmap(data_, size_);
+    live().sizes.erase(to_integer(data_));
+  }
+}
+
+Mapping Mapping::anonymous(uint64_t size) {
+  return {nullptr, {}, align_up(size, kPageSize), MAP_PRIVATE | MAP_ANONYMOUS};
+}
+
+Mapping Mapping::shared(FilePlace place, uint64_t size) {
+  return {nullptr, place, size, MAP_SHARED};
+}
+
+Mapping Mapping::shared_at(void* address, FilePlace place, uint64_t size) {
+  return {address, place, size, MAP_SHARED | MAP_FIXED};
+}
+
+void Mapping::leave_reserved() {
+  const std::lock_guard lock(live().mutex);
+  constexpr int kFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED;
+  if (mmap(data_, size_, PROT_NONE, kFlags, -1, 0) == MAP_FAILED) {
+    throw std::bad_alloc();
+  }
+  live().sizes.erase(to_integer(data_));
+  data_ = nullptr;
+  size_ = 0;
+}
+
+}  // namespace vkstale

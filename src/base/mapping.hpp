@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include "base/range.hpp"
+
+namespace vkstale {
+
+constexpr uint64_t kPageSize = 4096;
+
+constexpr PageRange pages_touching(ByteRange bytes) {
+  return {bytes.begin / kPageSize, divide_up(bytes.end, kPageSize)};
+}
+
+constexpr ByteRange bytes_of(PageRange pages) {
+  return {pages.begin * kPageSize, pages.end * kPageSize};
+}
+
+// A place in a file that holds memory. Does not own the descriptor.
+struct FilePlace {
+  int fd = -1;
+  uint64_t offset = 0;
+
+  FilePlace operator+(uint64_t bytes) const { return {fd, offset + bytes}; }
+};
+
+// Owns a range of address space. The process's live mappings are listed in one place, so that a
+// placed map can be kept off all of them. Whatever cannot be mapped throws std::bad_alloc.
+class Mapping {
+ public:
+  Mapping() = default;
+  Mapping(Mapping&& other) noexcept { swap(other); }
+  Mapping& operator=(Mapping&& other) noexcept {
+    swap(other);
+    return *this;
+  }
+  ~Mapping();
+
+  // Zeros that cost no memory until they are written.
+  static Mapping anonymous(uint64_t size);
+  static Mapping shared(FilePlace place, uint64_t size);
+  // Replaces whatever the program has at `address`. Gives an empty mapping, and changes nothing,
+  // if the range overlaps another Mapping.
+  static Mapping shared_at(void* address, FilePlace place, uint64_t size);
+
+  // Replaces the pages with inaccessible ones in one step, and leaves the range to the program.
+  void leave_reserved();
+
+  std::byte* data() const { return data_; }
+  uint64_t size() const { return size_; }
+  explicit operator bool() const { return data_ != nullptr; }
+
+ private:
+  Mapping(void* address, FilePlace place, uint64_t size, int flags);
+
+  void swap(Mapping& other) noexcept {
+    std::swap(data_, other.data_);
+    std::swap(size_, other.size_);
+  }
+
+  std::byte* data_ = nullptr;
+  uint64_t size_ = 0;
+};
+
+}  // namespace vkstale

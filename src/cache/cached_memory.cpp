@@ -1,0 +1,261 @@
+// The operations that move bytes. Those that only look are in inspection.cpp.
+#include "cache/cached_memory.hpp"
+
+#include "base/own_threads.hpp"
+#include "cache/slice.hpp"
+
+namespace vkstale {
+namespace {
+
+// Below this many pages, atomic instructions cost less than finding out that none are needed.
+constexpr uint64_t kManyPages = 32;
+
+// A run of changed pages is poisoned in pieces of this size, while its start is still cached.
+constexpr uint64_t kBatchPages = 256;
+
+}  // namespace
+
+CachedMemory::CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, Word seed)
+    : kernels_(*supported_kernels().front()),
+      device_(storage.device),
+      view_(storage.view),
+      baseline_(storage.baseline),
+      bits_(storage.bits),
+      size_(size),
+      atom_shift_(std::countr_zero(atom_size)),
+      atom_starts_(~WordMask{0} / bits_between(0, atom_size / kWordSize)),
+      seed_(seed),
+      stale_pages_(pages().size()),
+      dirty_pages_(pages().size()) {}
+
+CachedMemory::~CachedMemory() {
+  const auto clear = [this](PageRange run) {
+    std::fill_n(bits_ + run.begin, run.size(), PageBits{});
+  };
+  stale_pages_.for_each_run(pages(), clear);
+  dirty_pages_.for_each_run(pages(), clear);
+}
+
+void CachedMemory::fill(Word pattern) {
+  const std::lock_guard lock(mutex_);
+  for (Plane* plane : {&device_, &view_, &baseline_}) {
+    plane->prepare(pages());
+    std::fill_n(plane->write(0), pages().size() * kPageWords, pattern);
+  }
+}
+
+CachedMemory::Flushed CachedMemory::flush(AtomRange atoms) {
+  const WordRange words = words_in(atoms);
+  const PageRange touched = pages_touching(bytes_of(words));
+  Flushed result;
+
+  const std::lock_guard lock(mutex_);
+  view_.discover(touched);
+  for_each_slice(view_, words, [&](const Slice& slice) {
+    PageMask written;
+    if (!find_host_writes(slice, written)) {
+      clear_dirty(slice.page, slice.words_in_page());
+      return;
+    }
+    const PageMask whole = slice.make_mask([&](uint64_t i) { return whole_atoms(written[i]); });
+    if (stale_pages_.contains(slice.page)) {
+      const PageMask& stale = stale_words(slice.page);
+      const PageMask lost =
+          slice.make_mask([&](uint64_t i) { return whole[i] & stale[i] & ~written[i]; });
+      result.overwritten = result.overwritten.hull(slice.extent(lost));
+    }
+    write_back(slice, whole);
+  });
+  drop_needless_guards(touched);
+  return result;
+}
+
+CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen) {
+  const WordRange words = words_in(atoms);
+  const PageRange touched = pages_touching(bytes_of(words));
+  Invalidated result;
+
+  const std::lock_guard lock(mutex_);
+  for_each_slice_of_either(words, [&](const Slice& slice) {
+    PageMask written;
+    PageMask changed;
+    const bool host_wrote = find_host_writes(slice, written);
+    const bool device_wrote = find_device_writes(slice, changed);
+    if (host_wrote) {
+      result.discarded = result.discarded.hull(slice.extent(written));
+    }
+    if (device_wrote) {
+      const bool was_stale = stale_pages_.contains(slice.page);
+      result.refreshed = result.refreshed.hull(slice.extent(changed));
+      result.written_after =
+          std::min(result.written_after, was_stale ? bits_[slice.page].stale_after : seen);
+    }
+    if (host_wrote || device_wrote) {
+      refresh(slice,
+              slice.make_mask([&](uint64_t i) { return whole_atoms(written[i] | changed[i]); }));
+    } else {
+      clear_dirty(slice.page, slice.words_in_page());
+    }
+  });
+
+  // Even where stale words remain: write() from the invalidated bytes must not get EFAULT.
+  if (host_guard_ != nullptr) {
+    host_guard_->drop(touched);
+  }
+  drop_needless_guards(touched);
+  return result;
+}
+
+void CachedMemory::take_device_writes(PageRange pages, Serial seen,
+                                      FunctionRef<void(PageRange)> changed) {
+  const std::lock_guard lock(mutex_);
+  std::optional<Writers> writers;
+  uint64_t changed_pages = 0;
+
+  device_.discover(pages);
+  device_.existing().for_each_run(pages, [&](PageRange rest) {
+    for (PageRange run = first_changed_run(rest); !run.empty(); run = first_changed_run(rest)) {
+      changed_pages += run.size();
+      if (!writers && changed_pages >= kManyPages) {
+        writers = caller_is_alone() ? Writers::kNone : Writers::kPossible;
+      }
+      poison_pages(run, seen, writers.value_or(Writers::kPossible));
+      if (host_guard_ != nullptr) {
+        host_guard_->raise(run);
+      }
+      changed(run);
+      rest.begin = run.end;
+    }
+  });
+}
+
+PageRange CachedMemory::first_changed_run(PageRange pages) const {
+  const auto is_changed = [this](uint64_t page) {
+    return kernels_.differ(device_.read(page), baseline_.read(page), kPageBlocks);
+  };
+  while (!pages.empty() && !is_changed(pages.begin)) {
+    ++pages.begin;
+  }
+  uint64_t end = std::min(pages.begin + 1, pages.end);
+  while (end < std::min(pages.end, pages.begin + kBatchPages) && is_changed(end)) {
+    ++end;
+  }
+  return {pages.begin, end};
+}
+
+void CachedMemory::poison_pages(PageRange pages, Serial seen, Writers writers) {
+  view_.prepare(pages);
+  baseline_.prepare(pages);
+  for (uint64_t page = pages.begin; page < pages.end; ++page) {
+    if (!stale_pages_.contains(page)) {
+      stale_pages_.insert(page);
+      bits_[page].stale_after = seen;
+    }
+    kernels_.take_device_writes(device_.read(page), baseline_.write(page), view_.write(page),
+                                bits_[page].stale.data(), key_of(page), kPageBlocks, writers);
+  }
+}
+
+void CachedMemory::access_coherently(ByteRange bytes, FunctionRef<void()> access) {
+  const WordRange words = words_touching(bytes);
+  const PageRange touched = pages_touching(bytes);
+  {
+    const std::lock_guard lock(mutex_);
+    view_.discover(touched);
+    for_each_slice(view_, words, [&](const Slice& slice) {
+      PageMask written;
+      if (find_host_writes(slice, written)) {
+        write_back(slice, written);
+      }
+    });
+    drop_needless_guards(touched);
+  }
+
+  access();
+
+  const std::lock_guard lock(mutex_);
+  for_each_slice_of_either(words, [&](const Slice& slice) {
+    PageMask written;
+    PageMask changed;
+    find_host_writes(slice, written);
+    if (find_device_writes(slice, changed)) {
+      refresh(slice, slice.make_mask([&](uint64_t i) { return changed[i] & ~written[i]; }));
+    }
+  });
+  drop_needless_guards(touched);
+}
+
+void CachedMemory::write_back(const Slice& slice, const PageMask& words) {
+  const Word* view = view_.read(slice.page);
+  Word* device = device_.write(slice.page, slice.run_end);
+  Word* baseline = baseline_.write(slice.page, slice.run_end);
+  slice.for_each_run(words, [&](WordRange run) {
+    kernels_.copy_twice(view + run.begin, device + run.begin, baseline + run.begin, run.size());
+  });
+  mark_clean(slice, words);
+}
+
+void CachedMemory::refresh(const Slice& slice, const PageMask& words) {
+  const Word* device = device_.read(slice.page);
+  Word* view = view_.write(slice.page, slice.run_end);
+  Word* baseline = baseline_.write(slice.page, slice.run_end);
+  slice.for_each_run(words, [&](WordRange run) {
+    kernels_.copy_twice(device + run.begin, view + run.begin, baseline + run.begin, run.size());
+  });
+  mark_clean(slice, words);
+}
+
+void CachedMemory::mark_clean(const Slice& slice, const PageMask& words) {
+  clear_dirty(slice.page, slice.words_in_page());
+  if (!stale_pages_.contains(slice.page)) {
+    return;
+  }
+  PageBits& bits = bits_[slice.page];
+  for (uint64_t block = slice.first_block; block < slice.end_block; ++block) {
+    bits.stale[block] &= ~words[block];
+  }
+  if (bits.stale == PageMask{}) {
+    bits.stale_after = 0;
+    stale_pages_.erase(slice.page);
+  }
+}
+
+WordRange CachedMemory::words_in(AtomRange atoms) const {
+  return words_touching({atoms.begin << atom_shift_, atoms.end << atom_shift_});
+}
+
+// Widens a mask to all the words of each atom that has any.
+WordMask CachedMemory::whole_atoms(WordMask words) const {
+  if (words == ~WordMask{0}) {
+    return words;
+  }
+  const uint32_t atom_words = atom_size() / kWordSize;
+  for (uint32_t shift = 1; shift < atom_words; shift *= 2) {
+    words |= words >> shift;
+  }
+  return (words & atom_starts_) * bits_between(0, atom_words);
+}
+
+void CachedMemory::set_host_guard(PageGuard* guard) {
+  const std::lock_guard lock(mutex_);
+  host_guard_ = guard;
+  if (guard != nullptr) {
+    stale_pages_.for_each_run(pages(), [&](PageRange run) { guard->raise(run); });
+  }
+}
+
+void CachedMemory::set_device_guard(PageGuard* guard) {
+  const std::lock_guard lock(mutex_);
+  device_guard_ = guard;
+}
+
+void CachedMemory::drop_needless_guards(PageRange pages) {
+  if (host_guard_ != nullptr) {
+    stale_pages_.for_each_gap(pages, [this](PageRange gap) { host_guard_->drop(gap); });
+  }
+  if (device_guard_ != nullptr) {
+    dirty_pages_.for_each_gap(pages, [this](PageRange gap) { device_guard_->drop(gap); });
+  }
+}
+
+}  // namespace vkstale

@@ -1,0 +1,155 @@
+// The cache model of one non-coherent allocation.
+//
+// There are three copies: the device's bytes, the host view, and the baseline, which is the
+// device's bytes as last seen. The view should hold the baseline, except that a stale word holds
+// poison. Wherever it holds anything else, the host wrote.
+#pragma once
+
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "base/function_ref.hpp"
+#include "cache/kernels.hpp"
+#include "cache/plane.hpp"
+
+namespace vkstale {
+
+// A position in a device's stream of submitted work. The cache only stores and compares these.
+using Serial = uint64_t;
+
+// A page's share of the bitmaps. All zeros is a clean page.
+struct PageBits {
+  PageMask stale;  // By word, so that the rest of an atom stays readable.
+  std::array<uint64_t, kPageSize / kMinAtomSize / 64> dirty;  // By atom, as last looked at.
+  Serial stale_after;  // All work up to here had been seen before any of these words changed.
+};
+
+// Told which pages are worth watching. Called with the cache's lock held.
+class PageGuard {
+ public:
+  virtual ~PageGuard() = default;
+  virtual void raise(PageRange pages) = 0;
+  virtual void drop(PageRange pages) = 0;
+};
+
+// Thread-safe. No operation reads or allocates a page that nobody has touched.
+class CachedMemory {
+ public:
+  struct Storage {
+    Plane& device;
+    Plane& view;
+    Plane& baseline;
+    PageBits* bits;  // One for each page. They are left all zeros again by the destructor.
+  };
+
+  struct Flushed {
+    ByteRange overwritten;  // From the first to the last stale word that was written back.
+  };
+
+  struct Invalidated {
+    ByteRange discarded;  // From the first to the last word of unflushed writes.
+    ByteRange refreshed;  // The same for the words that the device wrote,
+    Serial written_after = ~Serial{0};  // all of them after this.
+  };
+
+  struct Atoms {
+    std::vector<AtomRange> dirty;
+    std::vector<AtomRange> stale;
+  };
+
+  // The view must equal the baseline. `seed` sets this allocation's poison apart from others'.
+  CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, Word seed);
+  CachedMemory(const CachedMemory&) = delete;
+  ~CachedMemory();
+
+  uint32_t atom_size() const { return uint32_t{1} << atom_shift_; }
+  PageRange pages() const { return device_.pages(); }
+  AtomRange atoms_touching(ByteRange bytes) const {
+    return {bytes.begin >> atom_shift_, (bytes.end + atom_size() - 1) >> atom_shift_};
+  }
+  // The last atom may be short.
+  ByteRange bytes_in(AtomRange atoms) const {
+    return {atoms.begin << atom_shift_, std::min(size_, atoms.end << atom_shift_)};
+  }
+
+  // Gives all three copies the same non-zero content.
+  void fill(Word pattern);
+
+  // Writes back, whole, each atom that the host wrote, and no other.
+  Flushed flush(AtomRange atoms);
+
+  // Refreshes each atom that the device wrote, and drops unflushed writes. `seen` is the work that
+  // had finished before the last take_device_writes().
+  Invalidated invalidate(AtomRange atoms, Serial seen);
+
+  // Marks as stale, and poisons, each word that the device has changed. Call it whenever the host
+  // can learn that device work has finished. Gives `changed` the pages that had any.
+  void take_device_writes(PageRange pages, Serial seen, FunctionRef<void(PageRange)> changed);
+
+  // Brings the dirty bitmap up to date. Gives `dirty` the pages that have dirty atoms.
+  void take_host_writes(PageRange pages, FunctionRef<void(PageRange)> dirty);
+
+  // Raises the device's guard over every page in the dirty bitmap. False if there is none.
+  bool guard_dirty_pages();
+
+  // From the first to the last of `bytes` that the host changed and has not flushed.
+  ByteRange unflushed(ByteRange bytes);
+
+  // Takes atoms out of the dirty bitmap until the next look, so that one read is blamed once.
+  void excuse(AtomRange atoms);
+
+  // Runs `access`, a host operation on the device's bytes, as if `bytes` were coherent.
+  void access_coherently(ByteRange bytes, FunctionRef<void()> access);
+
+  Atoms classify(AtomRange atoms);
+
+  // These two are for a fault handler: they never wait or allocate, and give nothing if the cache
+  // is busy. `bytes` lies in one page. They find the words there that a read would get wrong.
+  std::optional<ByteRange> try_find_poison(ByteRange bytes);
+  std::optional<ByteRange> try_find_unflushed(ByteRange bytes);
+
+  // The host's guard goes up over stale pages at once, and over others as they go stale. The
+  // device's waits for guard_dirty_pages(). Null removes a guard.
+  void set_host_guard(PageGuard* guard);
+  void set_device_guard(PageGuard* guard);
+
+ private:
+  class Slice;
+
+  WordRange words_in(AtomRange atoms) const;
+  Word key_of(uint64_t page) const { return seed_ + static_cast<Word>(page * kPageWords); }
+  const PageMask& stale_words(uint64_t page) const;
+  WordMask whole_atoms(WordMask words) const;
+  template <typename Visit>
+  void for_each_slice(const Plane& plane, WordRange words, Visit visit);
+  template <typename Visit>
+  void for_each_slice_of_either(WordRange words, Visit visit);
+  bool find_host_writes(const Slice& slice, PageMask& written) const;
+  bool find_device_writes(const Slice& slice, PageMask& changed) const;
+  ByteRange changed_bytes(const Slice& slice, ByteRange bytes) const;
+  void write_back(const Slice& slice, const PageMask& words);
+  void refresh(const Slice& slice, const PageMask& words);
+  void mark_clean(const Slice& slice, const PageMask& words);
+  void clear_dirty(uint64_t page, WordRange words);
+  PageRange first_changed_run(PageRange pages) const;
+  void poison_pages(PageRange pages, Serial seen, Writers writers);
+  void drop_needless_guards(PageRange pages);
+
+  std::mutex mutex_;
+  const Kernels& kernels_;
+  Plane& device_;
+  Plane& view_;
+  Plane& baseline_;
+  PageBits* bits_;
+  uint64_t size_;
+  uint32_t atom_shift_;
+  WordMask atom_starts_;
+  Word seed_;
+  PageSet stale_pages_;  // The bitmaps of other pages are zero, and are never read.
+  PageSet dirty_pages_;
+  PageGuard* host_guard_ = nullptr;
+  PageGuard* device_guard_ = nullptr;
+};
+
+}  // namespace vkstale

@@ -1,0 +1,197 @@
+#include "cache/kernels.hpp"
+
+#include <cstring>
+
+// libhwy spends 6 ms calibrating a timer when it is loaded, more than the built-in engine's whole
+// start. So we use Highway's headers alone, and choose the target ourselves.
+#define HWY_IS_DEBUG_BUILD 0
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cache/kernels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "cache/poison_atomically.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace vkstale {
+namespace HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Tag = hn::CappedTag<Word, 16>;
+using Vector = hn::Vec<Tag>;
+using Mask = hn::Mask<Tag>;
+constexpr Tag kTag;
+constexpr size_t kLanes = hn::MaxLanes(kTag);
+
+HWY_INLINE WordMask to_bits(Mask mask) {
+  std::array<uint8_t, 8> bytes{};
+  hn::StoreMaskBits(kTag, mask, bytes.data());
+  uint16_t bits = 0;
+  std::memcpy(&bits, bytes.data(), sizeof(bits));
+  return bits;
+}
+
+HWY_INLINE Mask from_bits(WordMask bits) {
+  return hn::LoadMaskBits(kTag, reinterpret_cast<const uint8_t*>(&bits));
+}
+
+// poison::for_key, for a vector of consecutive keys.
+HWY_INLINE Vector poison_from(Word key) {
+  Vector hash = hn::Add(hn::Set(kTag, key), hn::Iota(kTag, 0));
+  hash = hn::Mul(hash, hn::Set(kTag, poison::kFirstFactor));
+  hash = hn::Xor(hash, hn::ShiftRight<poison::kShift>(hash));
+  hash = hn::Mul(hash, hn::Set(kTag, poison::kSecondFactor));
+  hash = hn::Xor(hash, hn::ShiftRight<poison::kShift>(hash));
+  return hn::Or(hn::And(hash, hn::Set(kTag, poison::kFreeBits)), hn::Set(kTag, poison::kSetBits));
+}
+
+HWY_INLINE WordMask compare_block(const Word* a, const Word* b) {
+  WordMask different = 0;
+  for (size_t i = 0; i < kBlockWords; i += kLanes) {
+    different |= to_bits(hn::Ne(hn::Load(kTag, a + i), hn::Load(kTag, b + i))) << i;
+  }
+  return different;
+}
+
+bool differ(const Word* a, const Word* b, size_t blocks) {
+  for (size_t first = 0; first < blocks * kBlockWords; first += kBlockWords) {
+    Vector bits = hn::Zero(kTag);
+    for (size_t i = first; i < first + kBlockWords; i += kLanes) {
+      bits = hn::Or(bits, hn::Xor(hn::Load(kTag, a + i), hn::Load(kTag, b + i)));
+    }
+    if (!hn::AllTrue(kTag, hn::Eq(bits, hn::Zero(kTag)))) {
+      return true;
+    }
+  }
+  return false;
+}
+
+void compare(const Word* a, const Word* b, size_t blocks, WordMask* different) {
+  for (size_t block = 0; block < blocks; ++block) {
+    different[block] = compare_block(a + block * kBlockWords, b + block * kBlockWords);
+  }
+}
+
+void find_host_writes(const Word* view, const Word* baseline, const WordMask* stale, Word key,
+                      size_t blocks, WordMask* written) {
+  for (size_t block = 0; block < blocks; ++block) {
+    const size_t first = block * kBlockWords;
+    WordMask found = 0;
+    if (stale[block] != ~WordMask{0}) {
+      found = compare_block(view + first, baseline + first) & ~stale[block];
+    }
+    for (size_t i = 0; stale[block] != 0 && i < kBlockWords; i += kLanes) {
+      const Vector poisoned = poison_from(key + first + i);
+      found |= (to_bits(hn::Ne(hn::Load(kTag, view + first + i), poisoned)) << i) & stale[block];
+    }
+    written[block] = found;
+  }
+}
+
+// Moves one block of the baseline on to the device's words, and saves what it held before.
+HWY_INLINE WordMask advance_baseline(const Word* device, Word* baseline, Word* before) {
+  WordMask changed = 0;
+  for (size_t i = 0; i < kBlockWords; i += kLanes) {
+    const Vector now = hn::Load(kTag, device + i);
+    const Vector then = hn::Load(kTag, baseline + i);
+    hn::Store(then, kTag, before + i);
+    hn::Store(now, kTag, baseline + i);
+    changed |= to_bits(hn::Ne(now, then)) << i;
+  }
+  return changed;
+}
+
+HWY_INLINE void poison_plainly(Word* view, const Word* expected, WordMask words, Word key) {
+  for (size_t i = 0; i < kBlockWords; i += kLanes) {
+    const Vector held = hn::Load(kTag, view + i);
+    const Mask chosen = hn::And(from_bits(words >> i), hn::Eq(held, hn::Load(kTag, expected + i)));
+    hn::Store(hn::IfThenElse(chosen, poison_from(key + i), held), kTag, view + i);
+  }
+}
+
+void take_device_writes(const Word* device, Word* baseline, Word* view, WordMask* stale, Word key,
+                        size_t blocks, Writers writers) {
+  alignas(kBlockSize) std::array<Word, kBlockWords> before;
+  alignas(kBlockSize) std::array<Word, kBlockWords> poisoned;
+  for (size_t block = 0; block < blocks; ++block) {
+    const size_t first = block * kBlockWords;
+    const WordMask changed = advance_baseline(device + first, baseline + first, before.data());
+    const WordMask newly_stale = changed & ~stale[block];
+    if (newly_stale == 0) {
+      continue;
+    }
+    stale[block] |= newly_stale;
+    if (writers == Writers::kNone) {
+      poison_plainly(view + first, before.data(), newly_stale, key + first);
+      continue;
+    }
+    for (size_t i = 0; i < kBlockWords; i += kLanes) {
+      hn::Store(poison_from(key + first + i), kTag, &poisoned[i]);
+    }
+    poison_atomically(view + first, before.data(), poisoned.data(), newly_stale);
+  }
+}
+
+void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
+  size_t i = 0;
+  for (; i + kLanes <= words; i += kLanes) {
+    const Vector value = hn::LoadU(kTag, from + i);
+    hn::StoreU(value, kTag, first + i);
+    hn::StoreU(value, kTag, second + i);
+  }
+  for (; i < words; ++i) {
+    const Word value = from[i];
+    first[i] = value;
+    second[i] = value;
+  }
+}
+
+#define VKSTALE_QUOTE(name) #name
+#define VKSTALE_NAME_OF(name) VKSTALE_QUOTE(name)
+[[maybe_unused]] constexpr Kernels kKernels = {
+    VKSTALE_NAME_OF(HWY_NAMESPACE), differ, compare, find_host_writes, take_device_writes, copy_twice,
+};
+
+}  // namespace HWY_NAMESPACE
+}  // namespace vkstale
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace vkstale {
+namespace {
+
+struct Targets {
+  std::array<const Kernels*, 4> kernels{};
+  size_t count = 0;
+
+  void add(bool supported, const Kernels* target) {
+    if (supported && target != nullptr) {
+      kernels[count++] = target;
+    }
+  }
+};
+
+Targets detect_targets() {
+  const bool sse4 = __builtin_cpu_supports("sse4.2") && __builtin_cpu_supports("pclmul") &&
+                    __builtin_cpu_supports("aes");
+  const bool avx2 = sse4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") &&
+                    __builtin_cpu_supports("fma");
+  const bool avx512 = avx2 && __builtin_cpu_supports("avx512vl") &&
+                      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
+  Targets targets;
+  targets.add(avx512, HWY_CHOOSE_AVX3(kKernels));
+  targets.add(avx2, HWY_CHOOSE_AVX2(kKernels));
+  targets.add(sse4, HWY_CHOOSE_SSE4(kKernels));
+  targets.add(true, &HWY_STATIC_DISPATCH(kKernels));
+  return targets;
+}
+
+}  // namespace
+
+std::span<const Kernels* const> supported_kernels() {
+  static const Targets targets = detect_targets();
+  return {targets.kernels.data(), targets.count};
+}
+
+}  // namespace vkstale
+#endif

@@ -1,0 +1,41 @@
+// The cache's inner loops, compiled once for each vector target. Pointers are aligned to a block
+// unless said otherwise, and `key` is the poison key of the first word.
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+#include "cache/words.hpp"
+
+namespace vkstale {
+
+// Whether another thread may be writing to the host view right now.
+enum class Writers { kNone, kPossible };
+
+struct Kernels {
+  const char* target;
+
+  // Stops at the first difference.
+  bool (*differ)(const Word* a, const Word* b, size_t blocks);
+
+  // Sets, for each block, the mask of words that differ.
+  void (*compare)(const Word* a, const Word* b, size_t blocks, WordMask* different);
+
+  // The same between the view and what it should hold: poison where stale, else the baseline.
+  void (*find_host_writes)(const Word* view, const Word* baseline, const WordMask* stale, Word key,
+                           size_t blocks, WordMask* written);
+
+  // Takes each word that the device changed into the baseline, marks it stale, and poisons the
+  // view of it, unless the host has changed that too.
+  void (*take_device_writes)(const Word* device, Word* baseline, Word* view, WordMask* stale,
+                             Word key, size_t blocks, Writers writers);
+
+  // Reads each word once, so that the two copies agree whatever happens to the source. Needs no
+  // alignment.
+  void (*copy_twice)(const Word* from, Word* first, Word* second, size_t words);
+};
+
+// Every target that this processor can run, the best first.
+std::span<const Kernels* const> supported_kernels();
+
+}  // namespace vkstale

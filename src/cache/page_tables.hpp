@@ -1,0 +1,32 @@
+#pragma once
+
+#include <memory_resource>
+#include <vector>
+
+#include "base/file_descriptor.hpp"
+#include "base/mapping.hpp"
+#include "options/options.hpp"
+
+namespace vkstale {
+
+// This process's page tables, as far as the kernel will show them.
+class PageTables {
+ public:
+  explicit PageTables(PageTracking wanted);
+
+  // Appends the runs of `pages`, counted from `base`, that are present. False if it cannot tell.
+  bool find_present(const std::byte* base, PageRange pages, std::pmr::vector<PageRange>& runs);
+
+  // Changes when the system has swapped. A page that was swapped out has left the page tables.
+  static uint64_t swap_mark();
+
+ private:
+  bool scan(const std::byte* base, PageRange pages, std::pmr::vector<PageRange>& runs);
+  bool read_entries(const std::byte* base, PageRange pages, std::pmr::vector<PageRange>& runs);
+
+  PageTracking method_;
+  FileDescriptor pagemap_;
+  std::pmr::vector<uint64_t> entries_;
+};
+
+}  // namespace vkstale

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "base/mapping.hpp"
+#include "cache/page_set.hpp"
+#include "cache/words.hpp"
+
+namespace vkstale {
+
+// One copy of an allocation's bytes, in a sparse file, as the driver has it mapped. Merely reading
+// a page of such a file would allocate it, so a plane keeps track of which pages exist.
+class Plane {
+ public:
+  Plane(std::byte* data, FilePlace place, uint64_t pages);
+
+  std::byte* data() const { return data_; }
+  FilePlace place() const { return place_; }
+  PageRange pages() const { return {0, pages_}; }
+
+  // Learns which of `pages` others have touched. Free if all are known to exist, else a few system
+  // calls. Unlike the page tables, the file also knows of pages that are swapped out.
+  void discover(PageRange pages) {
+    if (!existing_.first_gap(pages).empty()) {
+      ask_file(pages);
+    }
+  }
+
+  const PageSet& existing() const { return existing_; }
+
+  // Zeros for a page that is not known to exist.
+  const Word* read(uint64_t page) const {
+    return existing_.contains(page) ? words(page) : kZeros.data();
+  }
+
+  // Readies `pages` to be written in one system call, at an eighth of the cost of their faults.
+  void prepare(PageRange pages);
+
+  // If `page` is not ready, the pages after it up to `likely_end` are prepared along with it.
+  Word* write(uint64_t page, uint64_t likely_end = 0) {
+    if (!ready_.contains(page)) {
+      prepare({page, std::max(page + 1, likely_end)});
+    }
+    return words(page);
+  }
+
+  // Zeroes every page that exists, and keeps it.
+  void wipe();
+
+ private:
+  alignas(kBlockSize) static constexpr std::array<Word, kPageWords> kZeros{};
+
+  Word* words(uint64_t page) const { return reinterpret_cast<Word*>(data_ + page * kPageSize); }
+  void ask_file(PageRange pages);
+
+  std::byte* data_;
+  FilePlace place_;
+  uint64_t pages_;
+  PageSet existing_;
+  PageSet ready_;
+};
+
+}  // namespace vkstale

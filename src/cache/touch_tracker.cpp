@@ -1,0 +1,99 @@
+#include "cache/touch_tracker.hpp"
+
+#include <sys/mman.h>
+
+#include <utility>
+
+#include "base/heap.hpp"
+
+namespace vkstale {
+namespace {
+
+constexpr int kFirstPatience = 2;
+constexpr int kMostPatience = 128;
+constexpr uint64_t kTablePages = 512;
+
+}  // namespace
+
+TouchTracker::TouchTracker(std::byte* base, uint64_t pages)
+    : base_(base),
+      heat_(Mapping::anonymous(pages * sizeof(Heat))),
+      swap_mark_(PageTables::swap_mark()),
+      present_(heap()),
+      cold_(heap()) {}
+
+void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit) {
+  present_.clear();
+  const bool swapped = std::exchange(swap_mark_, swap_mark) != swap_mark;
+  if (swapped || !tables.find_present(base_, pages, present_)) {
+    visit(pages, [](PageRange) {});
+    return;
+  }
+
+  // Drop first and visit afterwards. A write before the drop is seen by this visit, and one after
+  // it makes the page present for the next sweep.
+  choose_cold_pages(pages);
+  for (const PageRange run : cold_) {
+    madvise(base_ + bytes_of(run).begin, bytes_of(run).size(), MADV_DONTNEED);
+  }
+
+  const auto keep_hot = [this](PageRange changed) {
+    for (uint64_t page = changed.begin; page < changed.end; ++page) {
+      heat(page).idle_sweeps = 0;
+    }
+  };
+  for (const PageRange run : present_) {
+    visit(run, keep_hot);
+  }
+}
+
+// Ages a present page by one sweep. True if it is to be dropped.
+bool TouchTracker::grow_idle(uint64_t page) {
+  Heat& state = heat(page);
+  if (state.patience == 0) {
+    // A page that comes straight back was dropped too soon.
+    const bool came_back = static_cast<uint8_t>(clock_ - state.dropped_at) <= kMostPatience / 8;
+    const int patience = came_back ? 4 * state.last_patience : 0;
+    state.patience = std::clamp(patience, kFirstPatience, kMostPatience);
+    state.idle_sweeps = 0;
+  }
+  if (state.idle_sweeps++ < state.patience) {
+    return false;
+  }
+  state.last_patience = std::exchange(state.patience, 0);
+  state.dropped_at = clock_;
+  return true;
+}
+
+// Fills cold_, and adds to present_ whatever is dropped without having been seen present.
+void TouchTracker::choose_cold_pages(PageRange pages) {
+  ++clock_;
+  cold_.clear();
+  for (const PageRange run : present_) {
+    for (uint64_t page = run.begin; page < run.end; ++page) {
+      if (grow_idle(page)) {
+        append_run(cold_, PageRange::sized(page, 1));
+      }
+    }
+  }
+
+  // The kernel frees a page table only if one call drops all of it, and an empty table still takes
+  // microseconds to scan. So a run that is alone in its tables grows to their edges.
+  const uint64_t skew = reinterpret_cast<uintptr_t>(base_) / kPageSize % kTablePages;
+  auto hot = present_.begin();
+  for (PageRange& run : cold_) {
+    hot = std::find_if(hot, present_.end(), [&](PageRange other) { return other.end >= run.end; });
+    const uint64_t before = hot == present_.begin() ? pages.begin : std::prev(hot)->end;
+    const uint64_t after = std::next(hot) == present_.end() ? pages.end : std::next(hot)->begin;
+    const uint64_t table_begin = std::max(align_down(run.begin + skew, kTablePages), skew) - skew;
+    const uint64_t table_end = align_up(run.end + skew, kTablePages) - skew;
+    if (run.begin == hot->begin && before <= table_begin) {
+      run.begin = hot->begin = table_begin;
+    }
+    if (run.end == hot->end && table_end <= after) {
+      run.end = hot->end = table_end;
+    }
+  }
+}
+
+}  // namespace vkstale

@@ -1,0 +1,49 @@
+// Finds the pages of a mapping that anyone touched, without signals or privilege.
+//
+// A touched page is present in the page tables. Comparing it costs about a fiftieth of a fault on
+// it, so a page stays present, and is looked at in each sweep, while it keeps changing. When it has
+// been idle for long enough it is dropped from the page tables, and costs nothing until the next
+// touch brings it back.
+#pragma once
+
+#include <vector>
+
+#include "base/function_ref.hpp"
+#include "base/mapping.hpp"
+#include "cache/page_tables.hpp"
+
+namespace vkstale {
+
+class TouchTracker {
+ public:
+  // Tells the tracker that some of the pages being visited had changed.
+  using KeepHot = FunctionRef<void(PageRange)>;
+  using Visit = FunctionRef<void(PageRange, KeepHot)>;
+
+  // The mapping must be a shared one, so that dropping a page loses nothing.
+  TouchTracker(std::byte* base, uint64_t pages);
+
+  // Visits at least every page of `pages` that was touched since the last sweep began.
+  void sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit);
+
+ private:
+  struct Heat {
+    uint8_t idle_sweeps;
+    uint8_t patience;  // How many idle sweeps it takes to drop the page. 0 while it is dropped.
+    uint8_t last_patience;
+    uint8_t dropped_at;
+  };
+
+  Heat& heat(uint64_t page) { return reinterpret_cast<Heat*>(heat_.data())[page]; }
+  bool grow_idle(uint64_t page);
+  void choose_cold_pages(PageRange pages);
+
+  std::byte* base_;
+  Mapping heat_;
+  uint8_t clock_ = 0;
+  uint64_t swap_mark_;
+  std::pmr::vector<PageRange> present_;
+  std::pmr::vector<PageRange> cold_;
+};
+
+}  // namespace vkstale
