@@ -1,0 +1,105 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "memory/device_memory.hpp"
+#include "memory/shared_file.hpp"
+
+namespace vkstale {
+
+// The bytes behind one VkDeviceMemory, and the program's mapping of them. Arguments are trusted:
+// the checks of valid usage come first. Mapping and unmapping are the caller's to synchronize, as
+// in Vulkan; the rest is thread-safe.
+class Allocation {
+ public:
+  struct Request {
+    uint64_t size = 0;
+    uint32_t type_index = 0;
+    bool exportable = false;
+    bool must_be_zero = false;
+    std::optional<int> import_fd;  // Stays the caller's.
+    void* import_pointer = nullptr;
+  };
+
+  // Throws VulkanError or std::bad_alloc.
+  Allocation(DeviceMemory& memory, const Request& request);
+  Allocation(const Allocation&) = delete;
+  ~Allocation();
+
+  uint64_t id() const { return id_; }
+  uint64_t size() const { return size_; }
+  uint32_t type_index() const { return type_index_; }
+  const VkMemoryType& type() const { return memory_.profile().types[type_index_]; }
+  PageRange pages() const { return pages_touching({0, size_}); }
+  bool is_host_import() const { return host_pointer_ != nullptr; }
+  const SharedFile* shared_file() const { return shared_ ? &*shared_ : nullptr; }
+
+  // Null unless the memory is host-visible and not coherent.
+  CachedMemory* cache() { return cache_ ? &*cache_ : nullptr; }
+
+  // What the engine is to import. Null if it must allocate the memory itself.
+  std::byte* engine_address() const;
+
+  // The driver's own, never guarded, mapping of what `side` sees of non-coherent memory.
+  std::byte* unguarded_address(Side side);
+
+  // The bytes of lazily allocated memory that the device has touched.
+  uint64_t committed_bytes();
+
+  // Says that a resource now lets the device write `bytes`. No others are ever compared.
+  void allow_device_writes(ByteRange bytes);
+
+  // Gives the address of the first byte: exactly `place`, unless that is null. Gives null if
+  // `place` would overlap another mapping. Throws std::bad_alloc. `seen` is the work that had
+  // finished when the memory was allocated.
+  std::byte* map(ByteRange bytes, void* place, Serial seen);
+
+  // With `reserve` the addresses stay the program's. Throws std::bad_alloc, and then stays mapped.
+  void unmap(bool reserve);
+
+  // Empty when not mapped.
+  ByteRange mapped_bytes() const { return mapped_; }
+
+  // Where the mapping has, or would have, the allocation's first byte.
+  std::byte* mapped_origin() const { return origin_; }
+
+ private:
+  friend DeviceMemory;
+
+  void take_storage(const Request& request);
+  Plane& device_plane() { return shared_ ? shared_->plane() : slab_->device; }
+  std::byte* map_separately(ByteRange bytes, void* place);
+  void begin_tracking(Serial seen);
+  void take_device_writes(PageRange pages, Serial seen, TouchTracker::KeepHot changed);
+  void sweep_own_mapping(Chunk::Visit visit);
+
+  DeviceMemory& memory_;
+  uint64_t id_;
+  uint64_t size_;
+  uint32_t type_index_;
+  DeviceMemory::Counted counted_;
+  Heaps::Charge charge_;
+
+  std::byte* host_pointer_;
+  std::optional<SharedFile> shared_;
+  BackingStore::Lease slab_;
+  std::optional<CachedMemory> cache_;
+
+  std::mutex mutex_;
+  PageSet device_writable_;
+  bool tracked_ = false;
+
+  ByteRange mapped_;
+  std::byte* origin_ = nullptr;
+  Mapping own_mapping_;
+
+  // What watching needs to know of the program's writes through own_mapping_.
+  std::mutex touches_mutex_;
+  std::optional<TouchTracker> touches_;
+  PageRange tracked_pages_;
+  bool touches_lost_ = false;
+  bool in_roster_ = false;
+};
+
+}  // namespace vkstale

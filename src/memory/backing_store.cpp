@@ -1,0 +1,119 @@
+#include "memory/backing_store.hpp"
+
+namespace vkstale {
+namespace {
+
+// Each new chunk is as large as all those before it, within these bounds.
+constexpr uint64_t kSmallestChunkPages = (uint64_t{16} << 20) / kPageSize;
+constexpr uint64_t kLargestChunkPages = (uint64_t{512} << 20) / kPageSize;
+
+}  // namespace
+
+BackingStore::BackingStore(PageTracking tracking, bool watched)
+    : tracking_(tracking),
+      cached_layout_(watched ? Chunk::Layout::kWatched : Chunk::Layout::kCached) {
+  pool_.reserve(kPoolSlabs);  // So that freeing never allocates.
+}
+
+BackingStore::Lease BackingStore::lease(uint64_t pages, bool cached, Reuse reuse) {
+  const Chunk::Layout layout = cached ? cached_layout_ : Chunk::Layout::kPlain;
+  std::unique_lock lock(mutex_);
+  Slab* used = reuse == Reuse::kYes ? take_from_pool(pages, layout) : nullptr;
+  if (used == nullptr) {
+    return {cut(pages, layout), {this, reuse}};
+  }
+  lock.unlock();
+  used->wipe();
+  return {used, {this, reuse}};
+}
+
+Slab* BackingStore::take_from_pool(uint64_t pages, Chunk::Layout layout) {
+  const auto fit = std::find_if(pool_.rbegin(), pool_.rend(), [&](const Slab* slab) {
+    return slab->page_count() == pages && slab->chunk.layout() == layout;
+  });
+  if (fit == pool_.rend()) {
+    return nullptr;
+  }
+  Slab* slab = *fit;
+  pool_.erase(std::next(fit).base());
+  pooled_bytes_ -= slab->most_bytes_held();
+  return slab;
+}
+
+Slab* BackingStore::cut(uint64_t pages, Chunk::Layout layout) {
+  for (Chunk& chunk : chunks_) {
+    if (Slab* slab = chunk.layout() == layout ? chunk.cut(pages) : nullptr) {
+      return slab;
+    }
+  }
+  return add_chunk(Chunk::footprint(pages), layout).cut(pages);
+}
+
+Chunk& BackingStore::add_chunk(uint64_t least_pages, Chunk::Layout layout) {
+  uint64_t pages_so_far = 0;
+  for (const Chunk& chunk : chunks_) {
+    pages_so_far += chunk.layout() == layout ? chunk.page_count() : 0;
+  }
+  const uint64_t roomy = std::clamp(pages_so_far, kSmallestChunkPages, kLargestChunkPages);
+  try {
+    return chunks_.emplace_back(file_, layout, std::max(least_pages, roomy));
+  } catch (const std::exception&) {
+    // Address space is short. Do without what only saves time.
+    shrink_pool(0, 0);
+    return chunks_.emplace_back(file_, layout, least_pages);
+  }
+}
+
+void BackingStore::give_back(Slab& slab, Reuse reuse) {
+  const std::lock_guard lock(mutex_);
+  if (reuse == Reuse::kNo || slab.most_bytes_held() > kPoolBytes) {
+    discard(slab);
+    return;
+  }
+  shrink_pool(kPoolBytes - slab.most_bytes_held(), kPoolSlabs - 1);
+  pool_.push_back(&slab);
+  pooled_bytes_ += slab.most_bytes_held();
+}
+
+void BackingStore::shrink_pool(uint64_t bytes, size_t slabs) {
+  while (pooled_bytes_ > bytes || pool_.size() > slabs) {
+    pooled_bytes_ -= pool_.front()->most_bytes_held();
+    discard(*pool_.front());
+    pool_.erase(pool_.begin());
+  }
+}
+
+void BackingStore::discard(Slab& slab) {
+  Chunk& chunk = slab.chunk;
+  chunk.discard(slab);
+  if (chunk.empty()) {
+    chunks_.remove_if([&](const Chunk& other) { return &other == &chunk; });
+  }
+}
+
+void BackingStore::set_tenant(Slab& slab, Allocation* tenant) {
+  const std::lock_guard lock(mutex_);
+  slab.tenant = tenant;
+}
+
+PageTables& BackingStore::page_tables() {
+  return tables_ ? *tables_ : tables_.emplace(tracking_);
+}
+
+void BackingStore::sweep(Side side, Chunk::Visit visit) {
+  const std::lock_guard lock(mutex_);
+  std::optional<uint64_t> swap_mark;
+  for (Chunk& chunk : chunks_) {
+    if (chunk.layout() != Chunk::Layout::kPlain) {
+      swap_mark = swap_mark ? *swap_mark : PageTables::swap_mark();
+      chunk.sweep(side, page_tables(), *swap_mark, visit);
+    }
+  }
+}
+
+void BackingStore::sweep(TouchTracker& touches, PageRange pages, TouchTracker::Visit visit) {
+  const std::lock_guard lock(mutex_);
+  touches.sweep(page_tables(), pages, PageTables::swap_mark(), visit);
+}
+
+}  // namespace vkstale

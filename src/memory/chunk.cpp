@@ -1,0 +1,116 @@
+#include "memory/chunk.hpp"
+
+#include <sys/mman.h>
+
+namespace vkstale {
+namespace {
+
+// The order of the copies in a chunk's part of the file.
+enum Copy : uint64_t { kDeviceCopy, kViewCopy, kBaselineCopy };
+
+}  // namespace
+
+Slab::Slab(Chunk& home, uint64_t first_page, uint64_t pages)
+    : chunk(home), first(first_page), device(home.plane(kDeviceCopy, first, pages)) {
+  if (home.layout() != Chunk::Layout::kPlain) {
+    view.emplace(home.plane(kViewCopy, first, pages));
+    baseline.emplace(home.plane(kBaselineCopy, first, pages));
+  }
+}
+
+void Slab::wipe() {
+  device.wipe();
+  if (view && baseline) {
+    view->wipe();
+    baseline->wipe();
+  }
+}
+
+Chunk::Chunk(MemoryFile& file, Layout layout, uint64_t pages)
+    : file_(file),
+      layout_(layout),
+      pages_(pages),
+      place_(file.grow(offset_of(copies(), 0))),
+      own_(Mapping::shared(place_, offset_of(copies(), 0))),
+      free_(pages) {
+  if (layout != Layout::kPlain) {
+    bits_ = Mapping::anonymous(pages * sizeof(PageBits));
+    engine_.emplace(place_ + offset_of(kDeviceCopy, 0), pages);
+  }
+  if (layout == Layout::kWatched) {
+    program_.emplace(place_ + offset_of(kViewCopy, 0), pages);
+  }
+}
+
+Plane Chunk::plane(uint64_t copy, uint64_t first, uint64_t pages) const {
+  return {own_.data() + offset_of(copy, first), place_ + offset_of(copy, first), pages};
+}
+
+// Each slab is followed by a spare page. It takes an engine's small overruns, and as a hole in the
+// file it stops a search for existing pages at the slab's end.
+Slab* Chunk::cut(uint64_t pages) {
+  const std::optional<PageRange> run = free_.take(footprint(pages));
+  if (!run) {
+    return nullptr;
+  }
+  try {
+    return &slabs_.try_emplace(run->begin, *this, run->begin, pages).first->second;
+  } catch (...) {
+    free_.give_back(*run);
+    throw;
+  }
+}
+
+void Chunk::discard(Slab& slab) {
+  const PageRange run = PageRange::sized(slab.first, footprint(slab.page_count()));
+  slabs_.erase(run.begin);
+  for (uint64_t copy = 0; copy < copies(); ++copy) {
+    file_.discard(place_ + offset_of(copy, run.begin), bytes_of(run).size());
+  }
+  const ByteRange bits{align_up(run.begin * sizeof(PageBits), kPageSize),
+                       align_down(run.end * sizeof(PageBits), kPageSize)};
+  if (bits_ && !bits.empty()) {
+    madvise(bits_.data() + bits.begin, bits.size(), MADV_DONTNEED);
+  }
+  try {
+    free_.give_back(run);
+  } catch (const std::bad_alloc&) {
+    return;  // Freeing cannot fail. The addresses stay unused until the chunk goes.
+  }
+}
+
+std::byte* Chunk::address_for(Side side, const Slab& slab) const {
+  const std::optional<Window>& window = side == Side::kDevice ? engine_ : program_;
+  if (window) {
+    return window->mapping.data() + slab.first * kPageSize;
+  }
+  return side == Side::kHost && slab.view ? slab.view->data() : slab.device.data();
+}
+
+PageBits* Chunk::bits_of(const Slab& slab) const {
+  return reinterpret_cast<PageBits*>(bits_.data()) + slab.first;
+}
+
+void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit) {
+  std::optional<Window>& window = side == Side::kDevice ? engine_ : program_;
+  if (!window || slabs_.empty()) {
+    return;
+  }
+  const Slab& last = slabs_.rbegin()->second;
+  const PageRange used{0, last.first + last.page_count()};
+
+  window->touches.sweep(tables, used, swap_mark, [&](PageRange run, TouchTracker::KeepHot keep) {
+    auto entry = slabs_.upper_bound(run.begin);
+    entry = entry == slabs_.begin() ? entry : std::prev(entry);
+    for (; entry != slabs_.end() && entry->first < run.end; ++entry) {
+      const Slab& slab = entry->second;
+      const PageRange part = run.intersect(PageRange::sized(slab.first, slab.page_count()));
+      if (slab.tenant != nullptr && !part.empty()) {
+        visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first},
+              [&](PageRange hot) { keep({hot.begin + slab.first, hot.end + slab.first}); });
+      }
+    }
+  });
+}
+
+}  // namespace vkstale

@@ -1,0 +1,97 @@
+// Allocations are cut from a few large mappings, so that they need no descriptor and no kernel
+// mapping each, and so that one look at the page tables covers thousands of them.
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "cache/cached_memory.hpp"
+#include "cache/touch_tracker.hpp"
+#include "memory/free_list.hpp"
+#include "memory/memory_file.hpp"
+
+namespace vkstale {
+
+class Allocation;
+class Chunk;
+
+// Who else, beside the driver, maps a copy of the bytes.
+enum class Side { kDevice, kHost };
+
+// One allocation's pages in a chunk. It may outlive the allocation, to be used again.
+struct Slab {
+  Slab(Chunk& home, uint64_t first_page, uint64_t pages);
+
+  uint64_t page_count() const { return device.pages().size(); }
+  uint64_t most_bytes_held() const { return page_count() * kPageSize * (view ? 3 : 1); }
+  void wipe();
+
+  Chunk& chunk;
+  uint64_t first;
+  Plane device;
+  std::optional<Plane> view;  // These two are for non-coherent memory.
+  std::optional<Plane> baseline;
+  Allocation* tenant = nullptr;
+};
+
+// Not thread-safe.
+class Chunk {
+ public:
+  enum class Layout {
+    kPlain,    // One copy, in one mapping that everybody uses.
+    kCached,   // Three copies. The engine has its own mapping, so that its touches stand out.
+    kWatched,  // The program has its own mapping as well, so that it can be guarded.
+  };
+
+  using Visit = FunctionRef<void(Allocation&, PageRange, TouchTracker::KeepHot)>;
+
+  Chunk(MemoryFile& file, Layout layout, uint64_t pages);
+  Chunk(const Chunk&) = delete;
+
+  Layout layout() const { return layout_; }
+  uint64_t page_count() const { return pages_; }
+  bool empty() const { return slabs_.empty(); }
+
+  // Null if there is no room. A new slab is all zeros.
+  Slab* cut(uint64_t pages);
+  void discard(Slab& slab);
+
+  // Where the engine or the program sees a slab.
+  std::byte* address_for(Side side, const Slab& slab) const;
+  PageBits* bits_of(const Slab& slab) const;
+
+  // Visits the tenants' pages that `side` has touched.
+  void sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit);
+
+  // The pages that a chunk needs for a slab.
+  static uint64_t footprint(uint64_t pages) { return pages + 1; }
+
+ private:
+  friend Slab;
+
+  // A second mapping of one copy, and what is known of the touches through it.
+  struct Window {
+    Window(FilePlace place, uint64_t pages)
+        : mapping(Mapping::shared(place, pages * kPageSize)), touches(mapping.data(), pages) {}
+
+    Mapping mapping;
+    TouchTracker touches;
+  };
+
+  uint64_t copies() const { return layout_ == Layout::kPlain ? 1 : 3; }
+  uint64_t offset_of(uint64_t copy, uint64_t page) const { return (copy * pages_ + page) * kPageSize; }
+  Plane plane(uint64_t copy, uint64_t first, uint64_t pages) const;
+
+  MemoryFile& file_;
+  Layout layout_;
+  uint64_t pages_;
+  FilePlace place_;
+  Mapping own_;
+  Mapping bits_;
+  std::optional<Window> engine_;
+  std::optional<Window> program_;
+  FreeList free_;
+  std::pmr::map<uint64_t, Slab> slabs_{heap()};  // By first page.
+};
+
+}  // namespace vkstale

@@ -1,0 +1,75 @@
+#include "memory/device_memory.hpp"
+
+#include "memory/allocation.hpp"
+#include "vk/error.hpp"
+
+namespace vkstale {
+
+DeviceMemory::DeviceMemory(const Profile& profile, const Options& options, Heaps& heaps,
+                           Settings settings)
+    : profile_(profile),
+      options_(options),
+      heaps_(heaps),
+      settings_(settings),
+      store_(options.page_tracking, options.watch) {}
+
+void DeviceMemory::take_device_writes(Serial seen) {
+  if (ever_mapped_ == 0) {
+    return;
+  }
+  store_.sweep(Side::kDevice,
+               [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
+                 allocation.take_device_writes(pages, seen, keep_hot);
+               });
+}
+
+// Our page tables show nothing of another process's touches, so every page that exists is compared.
+void DeviceMemory::take_shared_writes() {
+  shared_allocations().visit_all([](Allocation& allocation) {
+    allocation.take_device_writes(allocation.pages(), 0, [](PageRange) {});
+  });
+}
+
+void DeviceMemory::take_host_writes(FunctionRef<void(Allocation&)> dirty) {
+  if (ever_mapped_ == 0) {
+    return;
+  }
+  const auto look = [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot) {
+    allocation.cache()->take_host_writes(pages, [&](PageRange) { dirty(allocation); });
+  };
+  store_.sweep(Side::kHost, look);
+  separately_mapped_.visit_all([&](Allocation& allocation) { allocation.sweep_own_mapping(look); });
+}
+
+DeviceMemory::Counted DeviceMemory::count_allocation() {
+  const uint64_t count = ++allocations_;
+  Counted counted(this);
+  if (count > profile_.max_allocations) {
+    throw VulkanError(VK_ERROR_TOO_MANY_OBJECTS);
+  }
+  return counted;
+}
+
+DeviceMemory::Roster& DeviceMemory::shared_allocations() {
+  static auto& roster = *new Roster;
+  return roster;
+}
+
+void DeviceMemory::Roster::add(Allocation& allocation) {
+  const std::lock_guard lock(mutex_);
+  members_.insert(&allocation);
+}
+
+void DeviceMemory::Roster::remove(Allocation& allocation) {
+  const std::lock_guard lock(mutex_);
+  members_.erase(&allocation);
+}
+
+void DeviceMemory::Roster::visit_all(FunctionRef<void(Allocation&)> visit) {
+  const std::lock_guard lock(mutex_);
+  for (Allocation* member : members_) {
+    visit(*member);
+  }
+}
+
+}  // namespace vkstale
