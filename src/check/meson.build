@@ -1,0 +1,13 @@
+check_lib = static_library(
+  'check',
+  'checker.cpp',
+  'evidence.cpp',
+  'findings.cpp',
+  'progress.cpp',
+  'resources.cpp',
+  'schedule.cpp',
+  'usage.cpp',
+  'watcher.cpp',
+  dependencies: [watch_dep, vk_dep],
+)
+check_dep = declare_dependency(link_with: check_lib, dependencies: [watch_dep, vk_dep])

@@ -73,10 +73,14 @@ void Allocation::take_storage(const Request& request) {
 }
 
 Allocation::~Allocation() {
-  if (in_roster_) {
+  stop_tracking();
+}
+
+void Allocation::stop_tracking() {
+  if (std::exchange(in_roster_, false)) {
     memory_.separately_mapped_.remove(*this);
   }
-  if (tracked_) {
+  if (std::exchange(tracked_, false)) {
     if (shared_) {
       DeviceMemory::shared_allocations().remove(*this);
     }

@@ -31,6 +31,7 @@ class Allocation {
   uint64_t size() const { return size_; }
   uint32_t type_index() const { return type_index_; }
   const VkMemoryType& type() const { return memory_.profile().types[type_index_]; }
+  uint32_t atom_size() const { return memory_.profile().atom_size; }
   PageRange pages() const { return pages_touching({0, size_}); }
   bool is_host_import() const { return host_pointer_ != nullptr; }
   const SharedFile* shared_file() const { return shared_ ? &*shared_ : nullptr; }
@@ -57,6 +58,10 @@ class Allocation {
 
   // With `reserve` the addresses stay the program's. Throws std::bad_alloc, and then stays mapped.
   void unmap(bool reserve);
+
+  // Takes the allocation out of all sweeps, and waits for those under way. The destructor does so
+  // too; a derived class must do it before its own members go.
+  void stop_tracking();
 
   // Empty when not mapped.
   ByteRange mapped_bytes() const { return mapped_; }

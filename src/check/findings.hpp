@@ -1,0 +1,69 @@
+// Puts one device's findings into words, and hands them to the reporter.
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "check/checked_allocation.hpp"
+
+namespace vkstale {
+
+// Thread-safe. Call it with none of the allocation's locks held.
+class Findings {
+ public:
+  Findings() = default;
+  Findings(const Findings&) = delete;
+  ~Findings();
+
+  // `reader` is the command, or empty if a fault showed the read.
+  void missing_flush(CheckedAllocation& memory, ByteRange bytes, std::string_view reader,
+                     const Stack& submit);
+  void missing_invalidate(CheckedAllocation& memory, ByteRange bytes, const Stack& read);
+
+  // The culprit of each of these is the call in progress.
+  void lost_host_write(CheckedAllocation& memory, ByteRange bytes);
+  void lost_device_write(CheckedAllocation& memory, ByteRange bytes);
+  void missing_host_barrier(CheckedAllocation& memory, ByteRange bytes);
+
+  struct Misuse {
+    std::string_view function;
+    std::string vuid;
+    std::string message;
+    CheckedAllocation* memory = nullptr;
+    ByteRange bytes;
+    std::string fix;
+  };
+  void invalid_usage(const Misuse& misuse);
+
+  std::vector<Finding> all() const;
+
+  // The new findings that the program's messengers have not had yet.
+  bool any_undelivered() const { return any_undelivered_.load(std::memory_order_relaxed); }
+  std::vector<Finding> take_undelivered();
+
+ private:
+  struct Case {
+    FindingKind kind;
+    CheckedAllocation* memory;
+    ByteRange bytes;
+    std::string_view culprit;
+    Stack stack;
+    std::string_view vuid;
+  };
+
+  uint64_t device_tag() const { return reinterpret_cast<uintptr_t>(this); }
+  void report(const Case& bug, FunctionRef<void(Finding&)> explain);
+
+  std::mutex mutex_;
+  std::vector<Finding> undelivered_;
+  std::atomic<bool> any_undelivered_ = false;
+};
+
+// The call, in words, that flushes or invalidates `bytes`, aligned as the specification demands.
+std::string describe_call(CacheCall call, ByteRange bytes, uint64_t atom_size, uint64_t memory_size);
+
+std::string_view function_name(CacheCall call);
+
+}  // namespace vkstale

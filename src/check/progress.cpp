@@ -1,0 +1,136 @@
+#include "check/progress.hpp"
+
+#include "check/resources.hpp"
+
+namespace vkstale {
+namespace {
+
+// Signals of one semaphore that the host has not waited for. Forgetting one costs only a compare.
+constexpr size_t kMostSignals = 64;
+
+}  // namespace
+
+void Progress::begin_submit(std::span<const Batch> batches, VkFence fence) {
+  const std::lock_guard lock(mutex_);
+  for (const Batch& batch : batches) {
+    for (const CommandLog* log : batch.commands) {
+      add_order(log->order);
+    }
+    submitted_ += batch.commands.empty() ? 0 : 1;
+    for (const TimelinePoint& point : batch.signals) {
+      auto& signals = witnesses_[handle_number(point.semaphore)].signals;
+      if (signals.size() == kMostSignals) {
+        signals.erase(signals.begin());
+      }
+      signals.push_back({point.value, submitted_});
+    }
+  }
+  if (fence != VK_NULL_HANDLE) {
+    Witness& witness = witnesses_[handle_number(fence)];
+    witness.last_seen.reset();
+    witness.serial = submitted_;
+  }
+  ++submits_under_way_;
+}
+
+void Progress::add_order(BarrierOrder order) {
+  if (order.work_before) {
+    last_work_ = ++submitted_;
+  }
+  if (order.barrier) {
+    last_work_before_barrier_ = last_work_;
+    last_barrier_ = ++submitted_;
+  }
+  if (order.work_after) {
+    last_work_ = ++submitted_;
+  }
+}
+
+void Progress::end_submit() {
+  const std::lock_guard lock(mutex_);
+  --submits_under_way_;
+}
+
+Progress::Ticket Progress::ticket() {
+  const std::lock_guard lock(mutex_);
+  return {submitted_, submits_under_way_ == 0};
+}
+
+void Progress::saw_fence(VkFence fence, Ticket ticket) {
+  const std::lock_guard news(news_mutex_);
+  std::unique_lock lock(mutex_);
+  Witness& witness = witnesses_[handle_number(fence)];
+  if (witness.last_seen) {
+    return;
+  }
+  // Otherwise it was submitted during the wait, perhaps for a second time.
+  const bool same_submit = witness.serial <= ticket.submitted;
+  witness.last_seen = same_submit ? std::optional(1) : std::nullopt;
+  const Serial finished = same_submit && in_order_ ? witness.serial : 0;
+  lock.unlock();
+  take_writes(finished);
+}
+
+void Progress::saw_timeline(TimelinePoint point) {
+  const std::lock_guard news(news_mutex_);
+  std::unique_lock lock(mutex_);
+  Witness& witness = witnesses_[handle_number(point.semaphore)];
+  if (witness.last_seen >= point.value) {
+    return;
+  }
+  witness.last_seen = point.value;
+  Serial finished = 0;
+  std::erase_if(witness.signals, [&](const Signal& signal) {
+    finished = signal.value <= point.value && in_order_ ? signal.serial : finished;
+    return signal.value <= point.value;
+  });
+  lock.unlock();
+  take_writes(finished);
+}
+
+void Progress::saw_event(VkEvent event, bool set, Ticket ticket) {
+  const std::lock_guard news(news_mutex_);
+  std::unique_lock lock(mutex_);
+  Witness& witness = witnesses_[handle_number(event)];
+  const bool same_state = witness.last_seen == (set ? 1U : 0U);
+  if (same_state && witness.serial == ticket.submitted) {
+    return;
+  }
+  witness.last_seen = set ? 1 : 0;
+  witness.serial = ticket.submitted;
+  lock.unlock();
+  take_writes(0);
+}
+
+void Progress::saw_idle(Ticket ticket, bool whole_device) {
+  const std::lock_guard news(news_mutex_);
+  take_writes(ticket.no_submit_under_way && (whole_device || in_order_) ? ticket.submitted : 0);
+}
+
+void Progress::saw_some_work() {
+  const std::lock_guard news(news_mutex_);
+  take_writes(0);
+}
+
+void Progress::forget(uint64_t handle) {
+  const std::lock_guard lock(mutex_);
+  witnesses_.erase(handle);
+}
+
+void Progress::take_writes(Serial finished) {
+  DeviceMemory::take_shared_writes();
+  if (seen_ < ticket().submitted) {
+    memory_.take_device_writes(seen_);
+    seen_ = std::max(seen_.load(), finished);
+  }
+}
+
+// We do not see every command that can write. So a barrier counts unless it is known to have come
+// too soon: with no work before it, and work after it.
+bool Progress::host_barrier_may_follow(Serial serial) {
+  const std::lock_guard lock(mutex_);
+  return last_barrier_ > serial &&
+         (last_work_before_barrier_ > serial || last_work_ < last_barrier_);
+}
+
+}  // namespace vkstale

@@ -1,0 +1,85 @@
+#include "check/resources.hpp"
+
+#include "vk/chain.hpp"
+#include "vk/newer.hpp"
+
+namespace vkstale {
+namespace {
+
+// Any other usage may let the device write, those newer than this list included.
+constexpr uint64_t kReadOnlyUsage =
+    VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+    VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
+    VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
+
+}  // namespace
+
+Resource Resource::describe(const VkBufferCreateInfo& info) {
+  const auto* wide = find_in_chain<newer::BufferUsageFlags2>(info.pNext, newer::kBufferUsageFlags2);
+  const uint64_t usage = wide != nullptr ? wide->usage : info.usage;
+  Resource buffer;
+  buffer.is_sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
+  buffer.device_may_write = (usage & ~kReadOnlyUsage) != 0;
+  buffer.holds_uniforms = (usage & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0;
+  buffer.size = info.size;
+  return buffer;
+}
+
+Resource Resource::describe(const VkImageCreateInfo& info) {
+  Resource image;
+  image.is_image = true;
+  image.is_sparse = (info.flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0;
+  image.is_transient = (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0;
+  image.device_may_write = true;  // A layout transition may, whatever the usage.
+  image.format = info.format;
+  image.is_linear = info.tiling == VK_IMAGE_TILING_LINEAR;
+  image.is_disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
+  image.layers = info.arrayLayers;
+  return image;
+}
+
+void Resources::remove(uint64_t handle) {
+  const Owned<Resource> resource = table_.remove(handle);
+  if (!resource) {
+    return;
+  }
+  for (const Resource::Place& place : resource->places) {
+    place.memory.visit(allocations_, [&](CheckedAllocation& memory) {
+      const std::lock_guard lock(memory.labels_mutex);
+      memory.bindings.erase(handle);
+    });
+  }
+}
+
+void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& memory,
+                     ByteRange bytes) {
+  bytes = bytes.intersect({0, memory.size()});
+  if (resource.device_may_write) {
+    memory.allow_device_writes(bytes);
+  }
+  resource.places.push_back({{memory.handle, memory.id()}, bytes});
+  if (memory.cache() != nullptr) {
+    resource.is_cached = true;
+    any_cached_ = true;
+  }
+  const std::lock_guard lock(memory.labels_mutex);
+  memory.bindings.emplace(handle, Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
+                                          resource.holds_uniforms});
+}
+
+void Resources::rename(uint64_t handle, std::string_view name) {
+  Resource* resource = find(handle);
+  if (resource == nullptr) {
+    return;
+  }
+  resource->name = name;
+  for (const Resource::Place& place : resource->places) {
+    place.memory.visit(allocations_, [&](CheckedAllocation& memory) {
+      const std::lock_guard lock(memory.labels_mutex);
+      const auto [first, last] = memory.bindings.equal_range(handle);
+      std::for_each(first, last, [&](auto& entry) { entry.second.resource.name = name; });
+    });
+  }
+}
+
+}  // namespace vkstale

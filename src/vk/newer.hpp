@@ -1,0 +1,37 @@
+// The little that the driver reads of extensions that are an engine's, and newer than the oldest
+// headers that we build with. Structures end at the last member that we need.
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+namespace vkstale::newer {
+
+// VK_KHR_maintenance5
+constexpr auto kBufferUsageFlags2 = static_cast<VkStructureType>(1000470006);
+struct BufferUsageFlags2 {
+  VkStructureType sType;
+  const void* pNext;
+  uint64_t usage;
+};
+
+// VK_EXT_host_image_copy. The first is the start of both VkCopyMemoryToImageInfo and
+// VkCopyImageToMemoryInfo.
+struct HostImageCopy {
+  VkStructureType sType;
+  const void* pNext;
+  VkFlags flags;
+  VkImage image;
+};
+struct HostImageToImageCopy {
+  VkStructureType sType;
+  const void* pNext;
+  VkFlags flags;
+  VkImage srcImage;
+  VkImageLayout srcImageLayout;
+  VkImage dstImage;
+};
+
+// VK_EXT_zero_initialize_device_memory
+constexpr VkMemoryAllocateFlags kAllocateZeroInitialize = 0x8;
+
+}  // namespace vkstale::newer

@@ -1,0 +1,30 @@
+// Just enough of x86-64 to tell what a faulting instruction was doing.
+#pragma once
+
+#include <ucontext.h>
+
+#include <optional>
+
+#include "base/range.hpp"
+
+namespace vkstale {
+
+struct MemoryAccess {
+  // Addresses that it certainly reads or writes. It may touch more.
+  ByteRange addresses;
+  // It uses what the memory held. An increment does, though its fault is that of a write.
+  bool reads = false;
+  // A string instruction, such as `rep movsb`. A single step would move one byte.
+  bool repeats = false;
+
+  // A register, as an index into gregs, that serves only to form the address. Adding to it sends
+  // the access elsewhere and changes nothing else.
+  std::optional<int> base_register;
+  // The instruction also loads into that register, and so undoes the addition by itself.
+  bool overwrites_base = false;
+};
+
+// An instruction that is not known is taken to touch the one byte at `fault_address`.
+MemoryAccess decode_access(const mcontext_t& machine, uintptr_t fault_address);
+
+}  // namespace vkstale

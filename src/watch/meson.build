@@ -1,0 +1,13 @@
+watch_lib = static_library(
+  'watch',
+  'fault_handler.cpp',
+  'guard.cpp',
+  'import_patch.cpp',
+  'instruction.cpp',
+  'libc_code.cpp',
+  'relay.cpp',
+  'signal_chain.cpp',
+  'single_step.cpp',
+  dependencies: [memory_dep, report_dep, dl_dep],
+)
+watch_dep = declare_dependency(link_with: watch_lib, dependencies: [memory_dep, report_dep])
