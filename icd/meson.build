@@ -1,0 +1,48 @@
+# Outside the loader's search path, so that no program gets this device without asking for it.
+icd_install_dir = get_option('libdir') / 'vkstale'
+
+icd_lib = shared_library(
+  'vulkan_vkstale',
+  'allocation.cpp',
+  'barriers.cpp',
+  'command_buffer.cpp',
+  'copies.cpp',
+  'device.cpp',
+  'device_creation.cpp',
+  'entry_points.cpp',
+  'exports.cpp',
+  'extensions.cpp',
+  'external_queries.cpp',
+  'instance.cpp',
+  'mapping.cpp',
+  'messengers.cpp',
+  'physical_device.cpp',
+  'queue.cpp',
+  'resources.cpp',
+  'sync.cpp',
+  'test_interface.cpp',
+  dependencies: [check_dep, engine_dep, profile_dep],
+  link_args: [
+    '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+    # The loader unloads a driver with its last instance. Our signal handlers and findings stay.
+    '-Wl,-z,nodelete',
+    # A signal handler must not be the first to call a function, and so bind it.
+    '-Wl,-z,now',
+  ],
+  link_depends: 'exports.map',
+  install: true,
+  install_dir: icd_install_dir,
+)
+
+# Its library_path is relative, so one file serves the build tree and any installed one.
+icd_manifest = configure_file(
+  input: 'vkstale_icd.json',
+  output: 'vkstale_icd.json',
+  copy: true,
+  install_dir: icd_install_dir,
+)
+
+meson.add_devenv({
+  'VK_ICD_FILENAMES': meson.current_build_dir() / 'vkstale_icd.json',
+  'VK_DRIVER_FILES': meson.current_build_dir() / 'vkstale_icd.json',
+})

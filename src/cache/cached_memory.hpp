@@ -48,8 +48,8 @@ class CachedMemory {
   };
 
   struct Invalidated {
-    ByteRange discarded;  // From the first to the last word of unflushed writes.
-    ByteRange refreshed;  // The same for the words that the device wrote,
+    ByteRange discarded;                // From the first to the last word of unflushed writes.
+    ByteRange refreshed;                // The same for the words that the device wrote,
     Serial written_after = ~Serial{0};  // all of them after this.
   };
 

@@ -149,7 +149,12 @@ void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
 #define VKSTALE_QUOTE(name) #name
 #define VKSTALE_NAME_OF(name) VKSTALE_QUOTE(name)
 [[maybe_unused]] constexpr Kernels kKernels = {
-    VKSTALE_NAME_OF(HWY_NAMESPACE), differ, compare, find_host_writes, take_device_writes, copy_twice,
+    VKSTALE_NAME_OF(HWY_NAMESPACE),
+    differ,
+    compare,
+    find_host_writes,
+    take_device_writes,
+    copy_twice,
 };
 
 }  // namespace HWY_NAMESPACE

@@ -34,8 +34,8 @@ Progress& Checker::news() {
 Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator,
                                                   const Allocation::Request& request,
                                                   const void* return_address) {
-  const bool whole_stack = ++allocations_made_ <= kAllocationsWithStacks ||
-                           request.size >= kSizeWorthAStack || watcher_;
+  const bool whole_stack =
+      ++allocations_made_ <= kAllocationsWithStacks || request.size >= kSizeWorthAStack || watcher_;
   auto memory = make_owned<CheckedAllocation>(
       allocator, memory_, request, whole_stack ? Stack::here() : Stack::of_caller(return_address),
       progress_.seen());
@@ -155,8 +155,8 @@ void Checker::host_changes(EventChange change) {
 
 void Checker::access_coherently(uint64_t resource, FunctionRef<void()> access) {
   const Resource* found = resources_.find_cached(resource);
-  const std::span places = found != nullptr ? std::span(found->places)
-                                            : std::span<const Resource::Place>();
+  const std::span places =
+      found != nullptr ? std::span(found->places) : std::span<const Resource::Place>();
   // Each place wraps the next, and the last wraps the access itself.
   const auto enter = [&](size_t index, const auto& self) -> void {
     if (index == places.size()) {

@@ -14,10 +14,6 @@ std::string call_for(CacheCall call, const Finding& finding, ByteRange bytes) {
 
 }  // namespace
 
-std::string_view function_name(CacheCall call) {
-  return call == CacheCall::kFlush ? "vkFlushMappedMemoryRanges" : "vkInvalidateMappedMemoryRanges";
-}
-
 std::string describe_call(CacheCall call, ByteRange bytes, uint64_t atom_size,
                           uint64_t memory_size) {
   const uint64_t offset = align_down(bytes.begin, atom_size);

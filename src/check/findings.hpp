@@ -62,8 +62,11 @@ class Findings {
 };
 
 // The call, in words, that flushes or invalidates `bytes`, aligned as the specification demands.
-std::string describe_call(CacheCall call, ByteRange bytes, uint64_t atom_size, uint64_t memory_size);
+std::string describe_call(CacheCall call, ByteRange bytes, uint64_t atom_size,
+                          uint64_t memory_size);
 
-std::string_view function_name(CacheCall call);
+constexpr std::string_view function_name(CacheCall call) {
+  return call == CacheCall::kFlush ? "vkFlushMappedMemoryRanges" : "vkInvalidateMappedMemoryRanges";
+}
 
 }  // namespace vkstale

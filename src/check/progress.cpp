@@ -104,7 +104,7 @@ void Progress::saw_event(VkEvent event, bool set, Ticket ticket) {
 
 void Progress::saw_idle(Ticket ticket, bool whole_device) {
   const std::lock_guard news(news_mutex_);
-  take_writes(ticket.no_submit_under_way && (whole_device || in_order_) ? ticket.submitted : 0);
+  take_writes(ticket.no_submit_under_way && whole_device ? ticket.submitted : 0);
 }
 
 void Progress::saw_some_work() {
@@ -117,9 +117,10 @@ void Progress::forget(uint64_t handle) {
   witnesses_.erase(handle);
 }
 
+// `finished` is 0 if we cannot tell how far the device has come.
 void Progress::take_writes(Serial finished) {
   DeviceMemory::take_shared_writes();
-  if (seen_ < ticket().submitted) {
+  if (seen_ < (finished != 0 ? finished : ticket().submitted)) {
     memory_.take_device_writes(seen_);
     seen_ = std::max(seen_.load(), finished);
   }

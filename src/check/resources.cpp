@@ -34,6 +34,8 @@ Resource Resource::describe(const VkImageCreateInfo& info) {
   image.format = info.format;
   image.is_linear = info.tiling == VK_IMAGE_TILING_LINEAR;
   image.is_disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
+  image.is_3d = info.imageType == VK_IMAGE_TYPE_3D;
+  image.levels = info.mipLevels;
   image.layers = info.arrayLayers;
   return image;
 }
@@ -63,8 +65,9 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
     any_cached_ = true;
   }
   const std::lock_guard lock(memory.labels_mutex);
-  memory.bindings.emplace(handle, Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
-                                          resource.holds_uniforms});
+  memory.bindings.emplace(handle,
+                          Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
+                                  resource.holds_uniforms});
 }
 
 void Resources::rename(uint64_t handle, std::string_view name) {

@@ -21,13 +21,15 @@ struct Resource {
   bool is_transient = false;
   bool device_may_write = false;
   bool holds_uniforms = false;
-  // A buffer's, as created. An image's is filled in when it is bound.
+  // For buffers.
   uint64_t size = 0;
 
   // For images.
   VkFormat format = VK_FORMAT_UNDEFINED;
   bool is_linear = false;
   bool is_disjoint = false;
+  bool is_3d = false;
+  uint32_t levels = 1;
   uint32_t layers = 1;
 
   std::string name;
@@ -44,7 +46,9 @@ class Resources {
  public:
   explicit Resources(const AllocationTable& allocations) : allocations_(allocations) {}
 
-  void add(uint64_t handle, Owned<Resource> resource) { table_.insert(handle, std::move(resource)); }
+  void add(uint64_t handle, Owned<Resource> resource) {
+    table_.insert(handle, std::move(resource));
+  }
   void remove(uint64_t handle);
 
   // Null for one that the engine made itself, such as a swapchain's image.

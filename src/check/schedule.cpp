@@ -16,8 +16,8 @@ ByteRange find_unflushed(CachedMemory& cache, uint64_t memory_size, StridedRange
                : ByteRange{};
   };
   // Usually nothing in the whole span is dirty, and the rows need not be walked.
-  const uint64_t span = (read.slices - 1) * read.slice_pitch + (read.rows - 1) * read.row_pitch +
-                        read.row_bytes;
+  const uint64_t span =
+      (read.slices - 1) * read.slice_pitch + (read.rows - 1) * read.row_pitch + read.row_bytes;
   const bool plausible = read.rows <= memory_size && read.slices <= memory_size;
   const ByteRange in_span = plausible ? unflushed(read.offset, span) : ByteRange{};
   if (in_span.empty() || span == read.slices * read.rows * read.row_bytes) {

@@ -57,8 +57,9 @@ class Rules {
       const ByteRange mapped = memory_->mapped_bytes();
       const ByteRange aligned{align_down(bytes_.begin, atom),
                               std::min(align_up(bytes_.end, atom), memory_->size())};
-      misuse.fix = fmt::format("{} {}.", mapped.contains(aligned) ? "Call" : "Map whole atoms, and call",
-                               describe_call(*mend_with_, bytes_, atom, memory_->size()));
+      misuse.fix =
+          fmt::format("{} {}.", mapped.contains(aligned) ? "Call" : "Map whole atoms, and call",
+                      describe_call(*mend_with_, bytes_, atom, memory_->size()));
     }
     findings_.invalid_usage(misuse);
   }
@@ -90,11 +91,11 @@ struct MapRuleNames {
   std::string_view host_visible;
 };
 
-constexpr MapRuleNames kMapMemoryRules = {"vkMapMemory", "vkMapMemory", "memory-00678",
-                                          "offset-00679", "size-00680", "size-00681",
+constexpr MapRuleNames kMapMemoryRules = {"vkMapMemory",  "vkMapMemory", "memory-00678",
+                                          "offset-00679", "size-00680",  "size-00681",
                                           "memory-00682"};
 constexpr MapRuleNames kMapMemory2Rules = {"vkMapMemory2", "VkMemoryMapInfo", "memory-07958",
-                                           "offset-07959", "size-07960", "size-07961",
+                                           "offset-07959", "size-07960",      "size-07961",
                                            "memory-07962"};
 
 bool check_map_bounds(Rules& rules, const MapRuleNames& names, const VkMemoryMapInfoKHR& info,
@@ -135,8 +136,8 @@ bool check_placed_range(Rules& rules, const VkMemoryMapInfoKHR& info,
                        "offset ({}) is not a multiple of minPlacedMemoryMapAlignment ({}).",
                        info.offset, kPageSize) &&
          rules.require(whole || info.size % kPageSize == 0, "flags-09574",
-                       "size ({}) is not a multiple of minPlacedMemoryMapAlignment ({}).", info.size,
-                       kPageSize);
+                       "size ({}) is not a multiple of minPlacedMemoryMapAlignment ({}).",
+                       info.size, kPageSize);
 }
 
 // Gives the address, or null.
@@ -146,12 +147,12 @@ void* check_placement(Rules& rules, const VkMemoryMapInfoKHR& info, const Checke
       info.pNext, VK_STRUCTURE_TYPE_MEMORY_MAP_PLACED_INFO_EXT);
   void* address = placed != nullptr ? placed->pPlacedAddress : nullptr;
   const bool valid =
-      rules.require(features.placed, "flags-09569",
-                    "flags has VK_MEMORY_MAP_PLACED_BIT_EXT, and memoryMapPlaced is not enabled.") &&
-      rules.require(address != nullptr, "flags-09570",
-                    "flags has VK_MEMORY_MAP_PLACED_BIT_EXT, and {}.",
-                    placed != nullptr ? "pPlacedAddress is NULL"
-                                      : "pNext has no VkMemoryMapPlacedInfoEXT") &&
+      rules.require(
+          features.placed, "flags-09569",
+          "flags has VK_MEMORY_MAP_PLACED_BIT_EXT, and memoryMapPlaced is not enabled.") &&
+      rules.require(
+          address != nullptr, "flags-09570", "flags has VK_MEMORY_MAP_PLACED_BIT_EXT, and {}.",
+          placed != nullptr ? "pPlacedAddress is NULL" : "pNext has no VkMemoryMapPlacedInfoEXT") &&
       rules.require(!memory.is_host_import(), "flags-09575",
                     "memory was imported from a host pointer, and cannot be placed.") &&
       rules.about("VkMemoryMapPlacedInfoEXT")

@@ -117,7 +117,8 @@ void Watcher::before_host_signal() {
 
 void Watcher::guard_dirty_pages() {
   earn_steps(Side::kDevice);
-  memory_.take_host_writes([this](Allocation& memory) { dirty_.insert(&CheckedAllocation::of(memory)); });
+  memory_.take_host_writes(
+      [this](Allocation& memory) { dirty_.insert(&CheckedAllocation::of(memory)); });
   if (dirty_.empty() || !fault_handler::is_ready()) {
     return;
   }

@@ -31,6 +31,7 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
       id_(next_id()),
       size_(within_limit(request.size, memory.settings_.max_allocation_size)),
       type_index_(request.type_index),
+      is_import_(request.import_fd || request.import_pointer != nullptr),
       counted_(memory.count_allocation()),
       charge_(memory.heaps_.charge(type().heapIndex, size_, memory.settings_.when_full)),
       host_pointer_(static_cast<std::byte*>(request.import_pointer)),
@@ -64,7 +65,8 @@ void Allocation::take_storage(const Request& request) {
   }
 
   const VkMemoryPropertyFlags flags = type().propertyFlags;
-  const bool left_to_engine = memory_.settings_.sparse && !is_host_visible(flags) && !is_lazy(flags);
+  const bool left_to_engine =
+      memory_.settings_.sparse && !is_host_visible(flags) && !is_lazy(flags);
   if (is_cached(flags) || (!shared_ && !left_to_engine)) {
     // Used pages would count as committed.
     const auto reuse = is_lazy(flags) ? BackingStore::Reuse::kNo : BackingStore::Reuse::kYes;
@@ -149,7 +151,7 @@ std::byte* Allocation::map(ByteRange bytes, void* place, Serial seen) {
   } else if (!is_host_import()) {
     origin = slab_ ? slab_->chunk.address_for(Side::kHost, *slab_) : engine_address();
   }
-  const std::lock_guard lock(touches_mutex_);
+  const std::lock_guard lock(mapping_mutex_);
   origin_ = origin;
   mapped_ = bytes;
   return origin_ + bytes.begin;
@@ -168,14 +170,14 @@ std::byte* Allocation::map_separately(ByteRange bytes, void* place) {
   own_mapping_ = place != nullptr ? Mapping::shared_at(place, source + whole.begin, whole.size())
                                   : Mapping::shared(source + whole.begin, whole.size());
   if (watched && own_mapping_) {
-    const std::lock_guard lock(touches_mutex_);
+    const std::lock_guard lock(mapping_mutex_);
     tracked_pages_ = mapped_pages;
   }
   return own_mapping_ ? own_mapping_.data() - whole.begin : nullptr;
 }
 
 void Allocation::unmap(bool reserve) {
-  const std::lock_guard lock(touches_mutex_);
+  const std::lock_guard lock(mapping_mutex_);
   if (reserve) {
     own_mapping_.leave_reserved();
   }
@@ -187,8 +189,18 @@ void Allocation::unmap(bool reserve) {
   origin_ = nullptr;
 }
 
+std::optional<ByteRange> Allocation::find_mapped(const void* address, uint64_t size) {
+  const std::lock_guard lock(mapping_mutex_);
+  const uint64_t offset =
+      reinterpret_cast<uintptr_t>(address) - reinterpret_cast<uintptr_t>(origin_);
+  if (!mapped_.contains(offset) || size > mapped_.end - offset) {
+    return std::nullopt;
+  }
+  return ByteRange::sized(offset, size);
+}
+
 void Allocation::sweep_own_mapping(Chunk::Visit visit) {
-  const std::lock_guard lock(touches_mutex_);
+  const std::lock_guard lock(mapping_mutex_);
   // The record of touches went with the mapping, and the writes did not.
   if (std::exchange(touches_lost_, false)) {
     visit(*this, pages(), [](PageRange) {});

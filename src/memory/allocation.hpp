@@ -33,6 +33,7 @@ class Allocation {
   const VkMemoryType& type() const { return memory_.profile().types[type_index_]; }
   uint32_t atom_size() const { return memory_.profile().atom_size; }
   PageRange pages() const { return pages_touching({0, size_}); }
+  bool is_import() const { return is_import_; }
   bool is_host_import() const { return host_pointer_ != nullptr; }
   const SharedFile* shared_file() const { return shared_ ? &*shared_ : nullptr; }
 
@@ -69,6 +70,9 @@ class Allocation {
   // Where the mapping has, or would have, the allocation's first byte.
   std::byte* mapped_origin() const { return origin_; }
 
+  // Which bytes these are, if they lie in the mapping. Safe while another thread maps or unmaps.
+  std::optional<ByteRange> find_mapped(const void* address, uint64_t size);
+
  private:
   friend DeviceMemory;
 
@@ -83,6 +87,7 @@ class Allocation {
   uint64_t id_;
   uint64_t size_;
   uint32_t type_index_;
+  bool is_import_;
   DeviceMemory::Counted counted_;
   Heaps::Charge charge_;
 
@@ -95,12 +100,13 @@ class Allocation {
   PageSet device_writable_;
   bool tracked_ = false;
 
+  // Held to change the mapping, and by other threads than the mapper's to look at it.
+  std::mutex mapping_mutex_;
   ByteRange mapped_;
   std::byte* origin_ = nullptr;
   Mapping own_mapping_;
 
   // What watching needs to know of the program's writes through own_mapping_.
-  std::mutex touches_mutex_;
   std::optional<TouchTracker> touches_;
   PageRange tracked_pages_;
   bool touches_lost_ = false;

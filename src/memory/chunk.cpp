@@ -106,8 +106,9 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
       const Slab& slab = entry->second;
       const PageRange part = run.intersect(PageRange::sized(slab.first, slab.page_count()));
       if (slab.tenant != nullptr && !part.empty()) {
-        visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first},
-              [&](PageRange hot) { keep({hot.begin + slab.first, hot.end + slab.first}); });
+        visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first}, [&](PageRange hot) {
+          keep({hot.begin + slab.first, hot.end + slab.first});
+        });
       }
     }
   });

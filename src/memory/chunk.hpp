@@ -79,7 +79,9 @@ class Chunk {
   };
 
   uint64_t copies() const { return layout_ == Layout::kPlain ? 1 : 3; }
-  uint64_t offset_of(uint64_t copy, uint64_t page) const { return (copy * pages_ + page) * kPageSize; }
+  uint64_t offset_of(uint64_t copy, uint64_t page) const {
+    return (copy * pages_ + page) * kPageSize;
+  }
   Plane plane(uint64_t copy, uint64_t first, uint64_t pages) const;
 
   MemoryFile& file_;

@@ -1,6 +1,7 @@
 vk_lib = static_library(
   'vk',
   'formats.cpp',
+  'edited_chain.cpp',
   'host_allocator.cpp',
   dependencies: [base_dep, vulkan_headers_dep],
 )

@@ -30,6 +30,18 @@ struct HostImageToImageCopy {
   VkImageLayout srcImageLayout;
   VkImage dstImage;
 };
+using PFN_vkCopyMemoryToImage = VkResult (*)(VkDevice, const HostImageCopy*);
+using PFN_vkCopyImageToMemory = VkResult (*)(VkDevice, const HostImageCopy*);
+using PFN_vkCopyImageToImage = VkResult (*)(VkDevice, const HostImageToImageCopy*);
+
+// VK_EXT_device_generated_commands and its predecessor
+using PFN_vkGetGeneratedCommandsMemoryRequirementsEXT = void (*)(VkDevice, const void*,
+                                                                 VkMemoryRequirements2*);
+using PFN_vkGetGeneratedCommandsMemoryRequirementsNV =
+    PFN_vkGetGeneratedCommandsMemoryRequirementsEXT;
+
+// VK_KHR_present_wait2
+using PFN_vkWaitForPresent2KHR = VkResult (*)(VkDevice, VkSwapchainKHR, const void*);
 
 // VK_EXT_zero_initialize_device_memory
 constexpr VkMemoryAllocateFlags kAllocateZeroInitialize = 0x8;

@@ -143,8 +143,8 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
 bool handle_signal(int signal, const siginfo_t& info, ucontext_t& context) {
   const bool was_stepping = single_step::is_under_way() && info.si_code > 0;
   if (was_stepping) {
-    end_step(context, signal == SIGTRAP ? single_step::Outcome::kCompleted
-                                        : single_step::Outcome::kFaulted);
+    end_step(context,
+             signal == SIGTRAP ? single_step::Outcome::kCompleted : single_step::Outcome::kFaulted);
   }
   if (signal == SIGTRAP) {
     return was_stepping;

@@ -50,7 +50,8 @@ bool GuardOwner::spend_step(Side side, bool reading) {
   return true;
 }
 
-Guard::Guard(const Target& target) : target_(target), raised_(target.pages.end), steps_taken_(heap()) {
+Guard::Guard(const Target& target)
+    : target_(target), raised_(target.pages.end), steps_taken_(heap()) {
   const SignalSafeLock held(lock());
   registry().guards.emplace(addresses().begin, this);
 }

@@ -1,0 +1,138 @@
+// Command buffers' lives, and the commands of which we note only that they may write memory.
+#include "icd/command_buffer.hpp"
+
+#include "icd/device.hpp"
+#include "icd/entry_points.hpp"
+
+namespace vkstale::icd {
+
+void CommandBuffer::add_step(const CommandLog::Step& step) noexcept {
+  to_result([&] { log.steps.push_back(step); });
+}
+
+CommandPool::~CommandPool() {
+  for (const auto& [handle, buffer] : buffers_) {
+    Directory<CommandBuffer>::remove(handle);
+  }
+}
+
+void CommandPool::add(Device& device, VkCommandBuffer handle) {
+  Directory<CommandBuffer>::add(handle,
+                                buffers_.try_emplace(handle, CommandBuffer{device}).first->second);
+}
+
+void CommandPool::remove(VkCommandBuffer handle) {
+  if (buffers_.erase(handle) != 0) {
+    Directory<CommandBuffer>::remove(handle);
+  }
+}
+
+namespace {
+
+VkResult create_pool(VkDevice handle, const VkCommandPoolCreateInfo* info,
+                     const VkAllocationCallbacks* callbacks, VkCommandPool* out) {
+  Device& device = Device::of(handle);
+  return device.create(
+      device.call.CreateCommandPool, device.call.DestroyCommandPool, info, callbacks, out, [&] {
+        const HostAllocator allocator = device.object_allocator(callbacks);
+        device.command_pools.insert(*out, make_owned<CommandPool>(allocator, allocator));
+      });
+}
+
+// Ours goes first, here and below: once the engine's has gone, another thread may get its handle.
+void destroy_pool(VkDevice handle, VkCommandPool pool, const VkAllocationCallbacks* callbacks) {
+  Device& device = Device::of(handle);
+  device.command_pools.remove(pool);
+  device.call.DestroyCommandPool(handle, pool, callbacks);
+}
+
+void free_buffers(VkDevice handle, VkCommandPool pool, uint32_t count,
+                  const VkCommandBuffer* buffers) {
+  Device& device = Device::of(handle);
+  CommandPool* ours = device.command_pools.find(pool);
+  for (VkCommandBuffer buffer : std::span(buffers, count)) {
+    ours->remove(buffer);
+  }
+  device.call.FreeCommandBuffers(handle, pool, count, buffers);
+}
+
+VkResult allocate_buffers(VkDevice handle, const VkCommandBufferAllocateInfo* info,
+                          VkCommandBuffer* out) {
+  Device& device = Device::of(handle);
+  const VkResult made = device.call.AllocateCommandBuffers(handle, info, out);
+  if (made != VK_SUCCESS) {
+    return made;
+  }
+  const VkResult recorded = to_result([&] {
+    CommandPool* pool = device.command_pools.find(info->commandPool);
+    for (VkCommandBuffer buffer : std::span(out, info->commandBufferCount)) {
+      pool->add(device, buffer);
+    }
+  });
+  if (recorded != VK_SUCCESS) {
+    free_buffers(handle, info->commandPool, info->commandBufferCount, out);
+    std::fill_n(out, info->commandBufferCount, VK_NULL_HANDLE);
+  }
+  return recorded;
+}
+
+// However a command buffer is reset, it must be begun before it is used again.
+VkResult begin(VkCommandBuffer handle, const VkCommandBufferBeginInfo* info) {
+  CommandBuffer& buffer = CommandBuffer::of(handle);
+  buffer.log.clear();
+  return buffer.device.call.BeginCommandBuffer(handle, info);
+}
+
+void execute_commands(VkCommandBuffer handle, uint32_t count, const VkCommandBuffer* secondaries) {
+  CommandBuffer& buffer = CommandBuffer::of(handle);
+  for (VkCommandBuffer secondary : std::span(secondaries, count)) {
+    to_result([&] { buffer.log.append(CommandBuffer::of(secondary).log); });
+  }
+  buffer.device.call.CmdExecuteCommands(handle, count, secondaries);
+}
+
+template <auto kCommand>
+struct Work;
+
+template <typename... Arguments, void (*DeviceDispatch::*kCommand)(VkCommandBuffer, Arguments...)>
+struct Work<kCommand> {
+  static void record(VkCommandBuffer handle, Arguments... arguments) {
+    CommandBuffer& buffer = CommandBuffer::of(handle);
+    buffer.log.order.add_work();
+    (buffer.device.call.*kCommand)(handle, arguments...);
+  }
+};
+
+#define VKSTALE_WORK(name)                                  \
+  EntryPoint {                                              \
+    "vk" #name, erased<Work<&DeviceDispatch::name>::record> \
+  }
+
+// Draws are not here: the render pass around them is their work.
+constexpr EntryPoint kTable[] = {
+    {"vkAllocateCommandBuffers", erased<allocate_buffers>},
+    {"vkBeginCommandBuffer", erased<begin>},
+    {"vkCmdExecuteCommands", erased<execute_commands>},
+    {"vkCreateCommandPool", erased<create_pool>},
+    {"vkDestroyCommandPool", erased<destroy_pool>},
+    {"vkFreeCommandBuffers", erased<free_buffers>},
+    VKSTALE_WORK(CmdBeginRendering),
+    VKSTALE_WORK(CmdBlitImage),
+    VKSTALE_WORK(CmdBlitImage2),
+    VKSTALE_WORK(CmdClearColorImage),
+    VKSTALE_WORK(CmdClearDepthStencilImage),
+    VKSTALE_WORK(CmdCopyQueryPoolResults),
+    VKSTALE_WORK(CmdDispatch),
+    VKSTALE_WORK(CmdDispatchBase),
+    VKSTALE_WORK(CmdDispatchIndirect),
+    VKSTALE_WORK(CmdFillBuffer),
+    VKSTALE_WORK(CmdResolveImage),
+    VKSTALE_WORK(CmdResolveImage2),
+    VKSTALE_WORK(CmdUpdateBuffer),
+};
+
+}  // namespace
+
+constinit const EntryPoints kCommandBufferEntryPoints = kTable;
+
+}  // namespace vkstale::icd

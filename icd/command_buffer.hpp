@@ -1,0 +1,39 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "check/command_log.hpp"
+#include "icd/directory.hpp"
+
+namespace vkstale::icd {
+
+struct Device;
+
+struct CommandBuffer {
+  static CommandBuffer& of(VkCommandBuffer handle) {
+    return Directory<CommandBuffer>::find(handle);
+  }
+
+  // A command cannot fail, so a step for which there is no memory goes unchecked.
+  void add_step(const CommandLog::Step& step) noexcept;
+
+  Device& device;
+  CommandLog log;
+};
+
+// Like the engine's pool, it is the program's to synchronize.
+class CommandPool {
+ public:
+  explicit CommandPool(HostAllocator allocator) : allocator_(std::move(allocator)) {}
+  CommandPool(const CommandPool&) = delete;
+  ~CommandPool();
+
+  void add(Device& device, VkCommandBuffer handle);
+  void remove(VkCommandBuffer handle);
+
+ private:
+  HostAllocator allocator_;
+  std::pmr::unordered_map<VkCommandBuffer, CommandBuffer> buffers_{&allocator_};
+};
+
+}  // namespace vkstale::icd

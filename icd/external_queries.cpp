@@ -1,0 +1,72 @@
+// Which resources can live in shared memory. Sharing is the driver's work, so the engine is asked
+// only whether the resource can exist at all.
+#include "icd/entry_points.hpp"
+#include "icd/instance.hpp"
+#include "vk/chain.hpp"
+#include "vk/edited_chain.hpp"
+#include "vk/error.hpp"
+
+namespace vkstale::icd {
+namespace {
+
+VkExternalMemoryProperties sharing_of(const Instance& instance,
+                                      VkExternalMemoryHandleTypeFlagBits type, bool sparse) {
+  const VkExternalMemoryHandleTypeFlags types = type;
+  if (!sparse && type == VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT) {
+    return {VK_EXTERNAL_MEMORY_FEATURE_EXPORTABLE_BIT | VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT,
+            types, types};
+  }
+  if (!sparse && type == VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT &&
+      instance.profile.host_import) {
+    return {VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT, 0, types};
+  }
+  return {0, 0, types};
+}
+
+void get_external_buffer_properties(VkPhysicalDevice handle,
+                                    const VkPhysicalDeviceExternalBufferInfo* info,
+                                    VkExternalBufferProperties* properties) {
+  properties->externalMemoryProperties =
+      sharing_of(Instance::of(handle), info->handleType,
+                 (info->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0);
+}
+
+VkResult get_image_format_properties2(VkPhysicalDevice handle,
+                                      const VkPhysicalDeviceImageFormatInfo2* info,
+                                      VkImageFormatProperties2* properties) {
+  constexpr auto kExternalInfo = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_IMAGE_FORMAT_INFO;
+  const Instance& instance = Instance::of(handle);
+  const auto* external =
+      find_in_chain<VkPhysicalDeviceExternalImageFormatInfo>(info->pNext, kExternalInfo);
+  if (external == nullptr || external->handleType == 0) {
+    return instance.call.GetPhysicalDeviceImageFormatProperties2(handle, info, properties);
+  }
+  const VkExternalMemoryProperties sharing = sharing_of(
+      instance, external->handleType, (info->flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0);
+  if (sharing.externalMemoryFeatures == 0) {
+    properties->imageFormatProperties = {};
+    return VK_ERROR_FORMAT_NOT_SUPPORTED;
+  }
+  return to_result([&] {
+    const EditedChain chain(info->pNext, {kExternalInfo});
+    VkPhysicalDeviceImageFormatInfo2 forwarded = *info;
+    forwarded.pNext = chain.get();
+    throw_if_failed(
+        instance.call.GetPhysicalDeviceImageFormatProperties2(handle, &forwarded, properties));
+    if (auto* answer = find_in_chain<VkExternalImageFormatProperties>(
+            properties->pNext, VK_STRUCTURE_TYPE_EXTERNAL_IMAGE_FORMAT_PROPERTIES)) {
+      answer->externalMemoryProperties = sharing;
+    }
+  });
+}
+
+constexpr EntryPoint kTable[] = {
+    {"vkGetPhysicalDeviceExternalBufferProperties", erased<get_external_buffer_properties>},
+    {"vkGetPhysicalDeviceImageFormatProperties2", erased<get_image_format_properties2>},
+};
+
+}  // namespace
+
+constinit const EntryPoints kExternalQueryEntryPoints = kTable;
+
+}  // namespace vkstale::icd

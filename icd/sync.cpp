@@ -1,0 +1,180 @@
+// Fences, semaphores, events, queries and presents: the moments at which the host learns that the
+// device has written, or sets it free to read.
+#include "icd/device.hpp"
+#include "icd/entry_points.hpp"
+#include "vk/chain.hpp"
+
+namespace vkstale::icd {
+namespace {
+
+VkResult get_fence_status(VkDevice handle, VkFence fence) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    const Progress::Ticket ticket = device.checker.progress().ticket();
+    const VkResult status = device.call.GetFenceStatus(handle, fence);
+    if (status == VK_SUCCESS) {
+      device.checker.news().saw_fence(fence, ticket);
+    }
+    return status;
+  });
+}
+
+VkResult wait_for_fences(VkDevice handle, uint32_t count, const VkFence* fences, VkBool32 all,
+                         uint64_t timeout) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    const Progress::Ticket ticket = device.checker.progress().ticket();
+    const VkResult result = device.call.WaitForFences(handle, count, fences, all, timeout);
+    // The last is usually the newest, and then the others are no news.
+    for (uint32_t i = count; result == VK_SUCCESS && i-- > 0;) {
+      if (all != VK_FALSE || count == 1 ||
+          device.call.GetFenceStatus(handle, fences[i]) == VK_SUCCESS) {
+        device.checker.news().saw_fence(fences[i], ticket);
+      }
+    }
+    return result;
+  });
+}
+
+VkResult reset_fences(VkDevice handle, uint32_t count, const VkFence* fences) {
+  Device& device = Device::of(handle);
+  for (VkFence fence : std::span(fences, count)) {
+    device.checker.progress().forget(handle_number(fence));
+  }
+  return device.call.ResetFences(handle, count, fences);
+}
+
+VkResult create_semaphore(VkDevice handle, const VkSemaphoreCreateInfo* info,
+                          const VkAllocationCallbacks* callbacks, VkSemaphore* out) {
+  Device& device = Device::of(handle);
+  const auto* type = find_in_chain<VkSemaphoreTypeCreateInfo>(
+      info->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
+  return device.create(device.call.CreateSemaphore, device.call.DestroySemaphore, info, callbacks,
+                       out, [&] {
+                         if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) {
+                           device.checker.schedule().add_timeline({*out, type->initialValue});
+                         }
+                       });
+}
+
+VkResult get_semaphore_value(VkDevice handle, VkSemaphore semaphore, uint64_t* value) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    throw_if_failed(device.call.GetSemaphoreCounterValue(handle, semaphore, value));
+    device.checker.news().saw_timeline({semaphore, *value});
+  });
+}
+
+VkResult wait_semaphores(VkDevice handle, const VkSemaphoreWaitInfo* info, uint64_t timeout) {
+  Device& device = Device::of(handle);
+  const bool any = (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0;
+  return device.run([&] {
+    const VkResult result = device.call.WaitSemaphores(handle, info, timeout);
+    for (uint32_t i = 0; result == VK_SUCCESS && i < info->semaphoreCount; ++i) {
+      TimelinePoint reached{info->pSemaphores[i], info->pValues[i]};
+      if (any) {
+        throw_if_failed(
+            device.call.GetSemaphoreCounterValue(handle, reached.semaphore, &reached.value));
+      }
+      device.checker.news().saw_timeline(reached);
+    }
+    return result;
+  });
+}
+
+VkResult signal_semaphore(VkDevice handle, const VkSemaphoreSignalInfo* info) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    device.checker.host_signals({info->semaphore, info->value});
+    return device.call.SignalSemaphore(handle, info);
+  });
+}
+
+VkResult get_event_status(VkDevice handle, VkEvent event) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    const Progress::Ticket ticket = device.checker.progress().ticket();
+    const VkResult status = device.call.GetEventStatus(handle, event);
+    throw_if_failed(status);
+    device.checker.news().saw_event(event, status == VK_EVENT_SET, ticket);
+    return status;
+  });
+}
+
+template <auto kChange, bool kSet>
+VkResult change_event(VkDevice handle, VkEvent event) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    device.checker.host_changes({event, kSet});
+    return (device.call.*kChange)(handle, event);
+  });
+}
+
+template <auto kDestroy, typename Handle>
+void destroy(VkDevice handle, Handle object, const VkAllocationCallbacks* callbacks) {
+  Device& device = Device::of(handle);
+  device.checker.progress().forget(handle_number(object));
+  device.checker.schedule().forget(handle_number(object));
+  (device.call.*kDestroy)(handle, object, callbacks);
+}
+
+VkResult get_query_results(VkDevice handle, VkQueryPool pool, uint32_t first, uint32_t count,
+                           size_t size, void* data, VkDeviceSize stride, VkQueryResultFlags flags) {
+  Device& device = Device::of(handle);
+  return device.run([&] {
+    const VkResult result =
+        device.call.GetQueryPoolResults(handle, pool, first, count, size, data, stride, flags);
+    // Of several queries, some may be ready when not all are.
+    if (result == VK_SUCCESS || (result == VK_NOT_READY && count > 1)) {
+      device.checker.news().saw_some_work();
+    }
+    return result;
+  });
+}
+
+VkResult after_present_wait(Device& device, VkResult result) {
+  return device.run([&] {
+    if (result != VK_TIMEOUT) {
+      device.checker.news().saw_some_work();
+    }
+    return result;
+  });
+}
+
+VkResult wait_for_present(VkDevice handle, VkSwapchainKHR swapchain, uint64_t id,
+                          uint64_t timeout) {
+  Device& device = Device::of(handle);
+  return after_present_wait(device, device.call.WaitForPresentKHR(handle, swapchain, id, timeout));
+}
+
+VkResult wait_for_present2(VkDevice handle, VkSwapchainKHR swapchain, const void* info) {
+  Device& device = Device::of(handle);
+  return after_present_wait(device, device.call.WaitForPresent2KHR(handle, swapchain, info));
+}
+
+using Call = DeviceDispatch;
+
+constexpr EntryPoint kTable[] = {
+    {"vkCreateSemaphore", erased<create_semaphore>},
+    {"vkDestroyEvent", erased<destroy<&Call::DestroyEvent, VkEvent>>},
+    {"vkDestroyFence", erased<destroy<&Call::DestroyFence, VkFence>>},
+    {"vkDestroySemaphore", erased<destroy<&Call::DestroySemaphore, VkSemaphore>>},
+    {"vkGetEventStatus", erased<get_event_status>},
+    {"vkGetFenceStatus", erased<get_fence_status>},
+    {"vkGetQueryPoolResults", erased<get_query_results>},
+    {"vkGetSemaphoreCounterValue", erased<get_semaphore_value>},
+    {"vkResetEvent", erased<change_event<&Call::ResetEvent, false>>},
+    {"vkResetFences", erased<reset_fences>},
+    {"vkSetEvent", erased<change_event<&Call::SetEvent, true>>},
+    {"vkSignalSemaphore", erased<signal_semaphore>},
+    {"vkWaitForFences", erased<wait_for_fences>},
+    {"vkWaitForPresent2KHR", erased<wait_for_present2>},
+    {"vkWaitForPresentKHR", erased<wait_for_present>},
+    {"vkWaitSemaphores", erased<wait_semaphores>},
+};
+
+}  // namespace
+
+constinit const EntryPoints kSyncEntryPoints = kTable;
+
+}  // namespace vkstale::icd

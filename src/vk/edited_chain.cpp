@@ -1,0 +1,62 @@
+#include "vk/edited_chain.hpp"
+
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <span>
+
+#include "base/mapping.hpp"
+
+namespace vkstale {
+namespace {
+
+// The kernel reads the signal set before it rejects the operation.
+bool is_readable(const void* address) {
+  constexpr int kNoSuchOperation = -1;
+  return syscall(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr, sizeof(uint64_t)) != 0 &&
+         errno != EFAULT;
+}
+
+// A structure may be newer than our headers, so its size is unknown. We copy more than any has,
+// and stop at a page that cannot be read. The engine never looks at the excess.
+[[gnu::no_sanitize_address, gnu::no_sanitize_thread]] void copy_structure(const void* structure,
+                                                                          std::span<uint64_t> to) {
+  using AnyWord [[gnu::may_alias]] = uint64_t;
+  const volatile AnyWord* from = static_cast<const AnyWord*>(structure);
+  for (uint64_t& word : to) {
+    const auto address = reinterpret_cast<uintptr_t>(from);
+    if (address % kPageSize == 0 && !is_readable(reinterpret_cast<const void*>(address))) {
+      return;
+    }
+    word = *from++;
+  }
+}
+
+}  // namespace
+
+EditedChain::EditedChain(const void* next, std::initializer_list<VkStructureType> removed) {
+  const auto is_removed = [&](const VkBaseInStructure* link) {
+    return std::find(removed.begin(), removed.end(), link->sType) != removed.end();
+  };
+  const auto* link = static_cast<const VkBaseInStructure*>(next);
+  const VkBaseInStructure* untouched = link;
+  for (const auto* other = link; other != nullptr; other = other->pNext) {
+    untouched = is_removed(other) ? other->pNext : untouched;
+  }
+
+  const VkBaseInStructure** tail = &first_;
+  for (; link != untouched; link = link->pNext) {
+    if (!is_removed(link)) {
+      Copy& copy = copies_.emplace_back();
+      copy_structure(link, copy);
+      auto* header = reinterpret_cast<VkBaseInStructure*>(copy.data());
+      *tail = header;
+      tail = &header->pNext;
+    }
+  }
+  *tail = untouched;
+}
+
+}  // namespace vkstale
