@@ -3,6 +3,7 @@
 
 #include <cstring>
 
+#include "base/mapping.hpp"
 #include "icd/entry_points.hpp"
 #include "icd/extensions.hpp"
 #include "icd/instance.hpp"
