@@ -12,8 +12,6 @@ checker_test = executable(
   override_options: unoptimized,
 )
 
-if is_variable('icd_lib')
 foreach engine : on_each_engine
   test('checker-' + engine['suite'], checker_test, depends: icd_lib, kwargs: engine)
 endforeach
-endif

@@ -27,11 +27,9 @@ driver_test = executable(
   override_options: unoptimized,
 )
 
-if is_variable('icd_lib')
 foreach engine : on_each_engine
   test('driver-' + engine['suite'], driver_test, depends: [icd_lib, import_peer], kwargs: engine)
 endforeach
-endif
 
 if loader_dep.version().version_compare('>= 1.4')
   test(
@@ -42,7 +40,7 @@ if loader_dep.version().version_compare('>= 1.4')
       dependencies: fixture_dep,
       override_options: unoptimized,
     ),
-    depends: get_variable('icd_lib', []),
+    depends: icd_lib,
     kwargs: on_each_engine[0] + {'suite': 'mesa25'},
   )
 endif

@@ -42,11 +42,9 @@ programs_test = executable(
   override_options: unoptimized,
 )
 
-if is_variable('icd_lib')
 test(
   'programs',
   programs_test,
   depends: [icd_lib, vkstale_cli, findings_example, recipe_example, sanitized_program],
   kwargs: on_each_engine[0] + {'suite': 'programs'},
 )
-endif

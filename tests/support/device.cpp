@@ -42,7 +42,7 @@ bool wants_layers(const Config& config) {
 }
 
 bool is_from_driver(const Message& message) {
-  return message.id.starts_with("vkstale") || message.text.starts_with("vkstale");
+  return message.text.find("\nSUMMARY: vkstale: ") != std::string::npos;
 }
 
 Handle<VkInstance> create_instance(const Config& config,
