@@ -5,6 +5,7 @@ if get_option('tests')
   rapidcheck_dep = cpp.find_library('rapidcheck', has_headers: 'rapidcheck.h')
 
   subdir('cache')
+  subdir('watch')
   subdir('options')
   subdir('report')
   subdir('fuzz')

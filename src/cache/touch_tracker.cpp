@@ -12,6 +12,7 @@ namespace {
 constexpr int kFirstPatience = 2;
 constexpr int kMostPatience = 128;
 constexpr uint64_t kTablePages = 512;
+constexpr std::chrono::seconds kLongPause(10);
 
 }  // namespace
 
@@ -19,13 +20,13 @@ TouchTracker::TouchTracker(std::byte* base, uint64_t pages)
     : base_(base),
       heat_(Mapping::anonymous(pages * sizeof(Heat))),
       swap_mark_(PageTables::swap_mark()),
+      last_sweep_(std::chrono::steady_clock::now()),
       present_(heap()),
       cold_(heap()) {}
 
 void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit) {
   present_.clear();
-  const bool swapped = std::exchange(swap_mark_, swap_mark) != swap_mark;
-  if (swapped || !tables.find_present(base_, pages, present_)) {
+  if (may_have_been_reclaimed(swap_mark) || !tables.find_present(base_, pages, present_)) {
     visit(pages, [](PageRange) {});
     return;
   }
@@ -45,6 +46,14 @@ void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark
   for (const PageRange run : present_) {
     visit(run, keep_hot);
   }
+}
+
+// The kernel also drops pages from the page tables: when it swaps, and where it is set to reclaim
+// pages that have lain idle for long (DAMON waits two minutes by default).
+bool TouchTracker::may_have_been_reclaimed(uint64_t swap_mark) {
+  const auto now = std::chrono::steady_clock::now();
+  const bool paused = now - std::exchange(last_sweep_, now) > kLongPause;
+  return std::exchange(swap_mark_, swap_mark) != swap_mark || paused;
 }
 
 // Ages a present page by one sweep. True if it is to be dropped.

@@ -6,6 +6,7 @@
 // touch brings it back.
 #pragma once
 
+#include <chrono>
 #include <vector>
 
 #include "base/function_ref.hpp"
@@ -35,6 +36,7 @@ class TouchTracker {
   };
 
   Heat& heat(uint64_t page) { return reinterpret_cast<Heat*>(heat_.data())[page]; }
+  bool may_have_been_reclaimed(uint64_t swap_mark);
   bool grow_idle(uint64_t page);
   void choose_cold_pages(PageRange pages);
 
@@ -42,6 +44,7 @@ class TouchTracker {
   Mapping heat_;
   uint8_t clock_ = 0;
   uint64_t swap_mark_;
+  std::chrono::steady_clock::time_point last_sweep_;
   std::pmr::vector<PageRange> present_;
   std::pmr::vector<PageRange> cold_;
 };

@@ -1,0 +1,214 @@
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <set>
+#include <thread>
+
+#include "base/own_threads.hpp"
+#include "tests/cache/rig.hpp"
+
+namespace vkstale {
+namespace {
+
+constexpr uint64_t kAtomWords = 16;
+
+TEST(Cache, TheDeviceSeesAHostWriteOnlyAfterAFlushThatCoversIt) {
+  Rig rig(kPageSize);
+  rig.host()[kAtomWords] = 7;
+  rig.wait();
+  rig.flush({0, 64});
+  EXPECT_EQ(rig.device()[kAtomWords], 0U);
+  rig.flush({64, 128});
+  EXPECT_EQ(rig.device()[kAtomWords], 7U);
+}
+
+TEST(Cache, OnlyTheWordsThatTheDeviceChangedArePoisoned) {
+  Rig rig(kPageSize);
+  rig.device()[1] = 5;
+  rig.wait();
+  EXPECT_EQ(rig.host()[0], 0U);
+  EXPECT_EQ(rig.host()[1], Rig::poison_at(1));
+  EXPECT_EQ(rig.invalidate().refreshed, (ByteRange{4, 8}));
+  EXPECT_EQ(rig.host()[1], 5U);
+}
+
+TEST(Cache, AWriteOfTheValueThatTheViewLastHeldIsFlushed) {
+  Rig rig(kPageSize);
+  rig.device()[0] = 5;
+  rig.wait();
+  rig.host()[0] = 0;
+  EXPECT_TRUE(rig.flush().overwritten.empty());
+  EXPECT_EQ(rig.device()[0], 0U);
+}
+
+TEST(Cache, AFlushLeavesAnAtomThatTheHostDidNotWrite) {
+  Rig rig(kPageSize);
+  rig.device()[kAtomWords] = 5;
+  rig.wait();
+  rig.host()[0] = 1;
+  rig.flush();
+  EXPECT_EQ(rig.device()[kAtomWords], 5U);
+}
+
+TEST(Cache, AFlushOverwritesTheDevicesWordsInTheSameAtomAndSaysSo) {
+  Rig rig(kPageSize);
+  rig.device()[3] = 5;
+  rig.wait();
+  rig.host()[0] = 1;
+  EXPECT_EQ(rig.flush().overwritten, (ByteRange{12, 16}));
+  EXPECT_NE(rig.device()[3], 5U);
+}
+
+TEST(Cache, AnInvalidateDropsUnflushedWritesAndSaysSo) {
+  Rig rig(kPageSize);
+  rig.host()[2] = 9;
+  EXPECT_EQ(rig.invalidate().discarded, (ByteRange{8, 12}));
+  EXPECT_EQ(rig.host()[2], 0U);
+}
+
+TEST(Cache, AnInvalidateFindsWritesThatNoWaitHasShown) {
+  Rig rig(4 * kPageSize);
+  rig.device()[3 * kPageWords] = 5;
+  rig.invalidate();
+  EXPECT_EQ(rig.host()[3 * kPageWords], 5U);
+}
+
+TEST(Cache, AnInvalidateTellsAfterWhichWorkTheOldestStaleWordWasWritten) {
+  Rig rig(2 * kPageSize);
+  rig.device()[0] = 1;
+  rig.wait(3);
+  rig.device()[kPageWords] = 1;
+  rig.wait(8);
+  EXPECT_EQ(rig.invalidate().written_after, 3U);
+}
+
+TEST(Cache, ARangeThatEndsInsideAWordIsNotBlamedForTheRestOfIt) {
+  Rig rig(kPageSize);
+  rig.host()[1] = 0xff000000;
+  EXPECT_TRUE(rig.cache().unflushed({0, 7}).empty());
+  EXPECT_FALSE(rig.cache().unflushed({0, 8}).empty());
+}
+
+TEST(Cache, ACoherentAccessSeesHostWritesAndIsSeenAtOnce) {
+  Rig rig(kPageSize);
+  rig.host()[0] = 1;
+  rig.host()[2] = 3;
+  rig.cache().access_coherently({0, 8}, [&] { rig.device()[1] = rig.device()[0] + 1; });
+  EXPECT_EQ(rig.host()[1], 2U);
+  EXPECT_EQ(rig.device()[2], 0U) << "the word beside the range is still unflushed";
+}
+
+TEST(Cache, NoOperationAllocatesAPageThatNobodyTouched) {
+  Rig rig(uint64_t{64} << 20);
+  rig.host()[1000 * kPageWords] = 1;
+  rig.flush();
+  rig.device()[5000 * kPageWords] = 1;
+  rig.wait();
+  rig.cache().take_host_writes(rig.cache().pages(), [](PageRange) {});
+  rig.invalidate();
+  EXPECT_EQ(rig.pages_allocated(), 6U);
+}
+
+TEST(Cache, PoisonHasNoByteThatProgramsLikeToWriteAndVariesByAddress) {
+  std::set<Word> values;
+  for (Word key = 0; key < 4096; ++key) {
+    const Word value = poison::for_key(key);
+    values.insert(value);
+    for (int shift = 0; shift < 32; shift += 8) {
+      const Word byte = (value >> shift) & 0xff;
+      ASSERT_TRUE(byte >= 0x80 && byte != 0xff) << key;
+    }
+  }
+  EXPECT_GT(values.size(), 4080U);
+}
+
+TEST(Cache, PoisonNeverOverwritesAWordThatAnotherThreadIsWriting) {
+  constexpr uint64_t kWords = 64 * kPageWords;  // Enough for the cache to ask who else is there.
+  Rig rig(kWords * kWordSize);
+  for (Word round = 1; round <= 200; ++round) {
+    std::fill_n(rig.device(), kWords, 2 * round);
+    std::atomic<bool> started = false;
+    std::thread writer([&] {
+      started = true;
+      for (uint64_t word = kWords; word-- > 0;) {
+        std::atomic_ref(rig.host()[word]).store(2 * round + 1, std::memory_order_relaxed);
+      }
+    });
+    while (!started) {
+    }
+    rig.wait();
+    writer.join();
+    ASSERT_EQ(std::count(rig.host(), rig.host() + kWords, 2 * round + 1), kWords) << round;
+    rig.flush();
+  }
+}
+
+TEST(Cache, ThreadsWorkOnDifferentAtomsOfOnePageAtOnce) {
+  Rig rig(kPageSize);
+  std::atomic<int> wrong = 0;
+  const auto work = [&](uint64_t atom) {
+    const ByteRange bytes = ByteRange::sized(atom * 64, 64);
+    const uint64_t word = atom * kAtomWords;
+    for (Word round = 1; round <= 2000; ++round) {
+      rig.host()[word] = 2 * round;
+      rig.flush(bytes);
+      rig.device()[word] += 1;
+      rig.wait();
+      rig.invalidate(bytes);
+      wrong += rig.host()[word] != 2 * round + 1 ? 1 : 0;
+    }
+  };
+  std::thread first(work, 0);
+  std::thread second(work, 1);
+  work(2);
+  first.join();
+  second.join();
+  EXPECT_EQ(wrong, 0);
+}
+
+TEST(OwnThreads, AThreadOfTheProgramsMeansThatTheCallerIsNotAlone) {
+  std::atomic<bool> done = false;
+  std::thread programs([&] { done.wait(false); });
+  { const OwnThreadsScope scope; }
+  EXPECT_FALSE(caller_is_alone());
+  done = true;
+  done.notify_all();
+  programs.join();
+}
+
+class RecordingGuard final : public PageGuard {
+ public:
+  void raise(PageRange pages) override { raised.insert(pages); }
+  void drop(PageRange pages) override { raised.erase(pages); }
+
+  PageSet raised{8};
+};
+
+TEST(CacheGuards, AnInvalidateDropsTheHostsGuardEvenWhereStaleWordsRemain) {
+  Rig rig(2 * kPageSize);
+  RecordingGuard guard;
+  rig.cache().set_host_guard(&guard);
+  std::fill_n(rig.device(), 2 * kPageWords, 1);
+  rig.wait();
+  EXPECT_EQ(guard.raised.count(), 2U);
+  rig.invalidate({0, 64});
+  EXPECT_FALSE(guard.raised.contains(0));
+  EXPECT_TRUE(guard.raised.contains(1));
+}
+
+TEST(CacheGuards, TheDevicesGuardStaysUntilTheLastDirtyAtomOfThePageIsFlushed) {
+  Rig rig(kPageSize);
+  RecordingGuard guard;
+  rig.cache().set_device_guard(&guard);
+  rig.host()[0] = rig.host()[kAtomWords] = 1;
+  rig.cache().take_host_writes({0, 1}, [](PageRange) {});
+  EXPECT_TRUE(rig.cache().guard_dirty_pages());
+  rig.flush({0, 64});
+  EXPECT_TRUE(guard.raised.contains(0));
+  EXPECT_EQ(rig.cache().try_find_unflushed({0, 128}), (ByteRange{64, 68}));
+  rig.flush({64, 128});
+  EXPECT_FALSE(guard.raised.contains(0));
+}
+
+}  // namespace
+}  // namespace vkstale

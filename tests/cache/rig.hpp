@@ -1,0 +1,70 @@
+// A CachedMemory over a file of its own, with the test playing both the host and the device.
+#pragma once
+
+#include <sys/stat.h>
+
+#include <vector>
+
+#include "cache/cached_memory.hpp"
+#include "memory/memory_file.hpp"
+
+namespace vkstale {
+
+class Rig {
+ public:
+  static constexpr Word kSeed = 0x1234567;
+
+  explicit Rig(uint64_t size, uint32_t atom_size = 64)
+      : size_(size),
+        pages_(divide_up(size, kPageSize)),
+        place_(file_.grow(3 * stride())),
+        mapping_(Mapping::shared(place_, 3 * stride())),
+        device_(plane(0)),
+        view_(plane(1)),
+        baseline_(plane(2)),
+        bits_(pages_),
+        cache_({device_, view_, baseline_, bits_.data()}, size, atom_size, kSeed) {}
+
+  CachedMemory& cache() { return cache_; }
+  Word* device() { return reinterpret_cast<Word*>(device_.data()); }
+  Word* host() { return reinterpret_cast<Word*>(view_.data()); }
+
+  CachedMemory::Flushed flush(ByteRange bytes) {
+    return cache_.flush(cache_.atoms_touching(bytes));
+  }
+  CachedMemory::Invalidated invalidate(ByteRange bytes) {
+    return cache_.invalidate(cache_.atoms_touching(bytes), 0);
+  }
+  CachedMemory::Flushed flush() { return flush({0, size_}); }
+  CachedMemory::Invalidated invalidate() { return invalidate({0, size_}); }
+  void wait(Serial seen = 0) {
+    cache_.take_device_writes({0, pages_}, seen, [](PageRange) {});
+  }
+
+  static Word poison_at(uint64_t word) { return poison::for_key(kSeed + word); }
+
+  uint64_t pages_allocated() const {
+    struct stat status {};
+    fstat(place_.fd, &status);
+    return status.st_blocks * 512 / kPageSize;
+  }
+
+ private:
+  uint64_t stride() const { return (pages_ + 1) * kPageSize; }
+  Plane plane(uint64_t index) const {
+    return {mapping_.data() + index * stride(), place_ + index * stride(), pages_};
+  }
+
+  uint64_t size_;
+  uint64_t pages_;
+  MemoryFile file_;
+  FilePlace place_;
+  Mapping mapping_;
+  Plane device_;
+  Plane view_;
+  Plane baseline_;
+  std::vector<PageBits> bits_;
+  CachedMemory cache_;
+};
+
+}  // namespace vkstale

@@ -1,0 +1,99 @@
+// The assembler encodes each instruction, so the decoder is held to something other than itself.
+#include "watch/instruction.hpp"
+
+#include <gtest/gtest.h>
+
+namespace vkstale {
+namespace {
+
+#define ENCODED(text)                                                                       \
+  [] {                                                                                      \
+    const uint8_t* bytes = nullptr;                                                         \
+    asm(".pushsection .rodata\n1: " text "\n.popsection\nlea 1b(%%rip), %0" : "=r"(bytes)); \
+    return bytes;                                                                           \
+  }()
+
+constexpr uint64_t kAddress = 0x10000;
+
+enum class Fault { kRead, kWrite };
+
+// rcx is 8, and every other register holds kAddress.
+MemoryAccess decode(const uint8_t* code, uint64_t offset = 0, Fault fault = Fault::kRead) {
+  mcontext_t machine{};
+  std::fill_n(machine.gregs, REG_RIP, kAddress);
+  machine.gregs[REG_RCX] = 8;
+  machine.gregs[REG_RIP] = reinterpret_cast<greg_t>(code);
+  machine.gregs[REG_ERR] = fault == Fault::kWrite ? 2 : 0;
+  return decode_access(machine, kAddress + offset);
+}
+
+ByteRange bytes(uint64_t offset, uint64_t size) {
+  return ByteRange::sized(kAddress + offset, size);
+}
+
+TEST(Instruction, ALoadsWholeExtentIsKnown) {
+  EXPECT_EQ(decode(ENCODED("mov (%%rdi), %%eax")).addresses, bytes(0, 4));
+  EXPECT_EQ(decode(ENCODED("mov 16(%%r13,%%rcx,4), %%r9"), 48).addresses, bytes(48, 8));
+  EXPECT_EQ(decode(ENCODED("add 4000(%%r12), %%ax"), 4000).addresses, bytes(4000, 2));
+  EXPECT_EQ(decode(ENCODED("movss (%%rsi), %%xmm1")).addresses, bytes(0, 4));
+  EXPECT_EQ(decode(ENCODED("movdqu (%%rsi), %%xmm9")).addresses, bytes(0, 16));
+  EXPECT_EQ(decode(ENCODED("vmovups -32(%%r8), %%ymm0"), -32).addresses, bytes(-32, 32));
+  EXPECT_EQ(decode(ENCODED("vmovdqu64 128(%%rsi), %%zmm17"), 128).addresses, bytes(128, 64));
+}
+
+TEST(Instruction, ALoadThatFaultsOnItsSecondPageStillStartsWhereItStarts) {
+  EXPECT_EQ(decode(ENCODED("vmovdqu 4080(%%rsi), %%ymm0"), 4096).addresses, bytes(4080, 32));
+}
+
+TEST(Instruction, AMaskedOrUnknownLoadIsTakenToReadOneByte) {
+  EXPECT_EQ(decode(ENCODED("vmovdqu8 (%%rsi), %%zmm0%{%%k1%}")).addresses, bytes(0, 1));
+  EXPECT_EQ(decode(ENCODED("vmaskmovps (%%rsi), %%ymm1, %%ymm0")).addresses, bytes(0, 1));
+  EXPECT_EQ(decode(ENCODED("fldt (%%rsi)")).addresses, bytes(0, 1));
+}
+
+TEST(Instruction, ARepeatedMoveReadsAllThatIsLeftOfItsSource) {
+  const MemoryAccess access = decode(ENCODED("rep movsq"));
+  EXPECT_EQ(access.addresses, bytes(0, 64));
+  EXPECT_TRUE(access.repeats);
+}
+
+TEST(Instruction, AnUpdateReadsThoughItFaultsAsAWrite) {
+  EXPECT_TRUE(decode(ENCODED("addl $1, (%%rdi)"), 0, Fault::kWrite).reads);
+  EXPECT_TRUE(decode(ENCODED("decq (%%rdi)"), 0, Fault::kWrite).reads);
+  EXPECT_TRUE(decode(ENCODED("lock xadd %%eax, (%%rdi)"), 0, Fault::kWrite).reads);
+  EXPECT_FALSE(decode(ENCODED("mov %%eax, (%%rdi)"), 0, Fault::kWrite).reads);
+  EXPECT_FALSE(decode(ENCODED("orb $4, (%%rdi)"), 0, Fault::kWrite).reads);
+  EXPECT_FALSE(decode(ENCODED("rep stosb"), 0, Fault::kWrite).reads);
+}
+
+TEST(Instruction, ARegisterThatOnlyFormsTheAddressCanRedirectIt) {
+  EXPECT_EQ(decode(ENCODED("mov (%%rdi), %%eax")).base_register, REG_RDI);
+  EXPECT_EQ(decode(ENCODED("mov %%eax, (%%r13)")).base_register, REG_R13);
+  EXPECT_EQ(decode(ENCODED("vaddps (%%r12,%%rcx), %%ymm12, %%ymm12"), 8).base_register, REG_R12);
+  EXPECT_EQ(decode(ENCODED("vpinsrd $1, (%%rax), %%xmm0, %%xmm0")).base_register, REG_RAX);
+}
+
+TEST(Instruction, ALoadIntoItsOwnBaseUndoesTheRedirectionItself) {
+  const MemoryAccess access = decode(ENCODED("movzbl (%%rax), %%eax"));
+  EXPECT_EQ(access.base_register, REG_RAX);
+  EXPECT_TRUE(access.overwrites_base);
+}
+
+TEST(Instruction, ARegisterWithASecondUseNeverRedirects) {
+  const std::array codes = {
+      ENCODED("mov %%rax, (%%rax)"),       ENCODED("add (%%rax), %%rax"),
+      ENCODED("mov (%%rax), %%ax"),        ENCODED("mov (%%rax), %%ah"),
+      ENCODED("mov (%%rsi), %%sil"),       ENCODED("mov (%%rdi,%%rdi), %%eax"),
+      ENCODED("mov (%%rsp), %%eax"),       ENCODED("mov (,%%rdi,1), %%eax"),
+      ENCODED("mov %%fs:(%%rdi), %%eax"),  ENCODED("lock cmpxchg %%ebx, (%%rax)"),
+      ENCODED("xchg %%eax, (%%rax)"),      ENCODED("divl (%%rdx)"),
+      ENCODED("cvttss2si (%%rax), %%eax"), ENCODED("andn (%%rax), %%eax, %%ebx"),
+      ENCODED("crc32l (%%rax), %%eax"),    ENCODED("vpgatherdd %%ymm2, (%%rax,%%ymm1,4), %%ymm0"),
+  };
+  for (size_t i = 0; i < codes.size(); ++i) {
+    EXPECT_EQ(decode(codes[i]).base_register, std::nullopt) << "instruction " << i;
+  }
+}
+
+}  // namespace
+}  // namespace vkstale

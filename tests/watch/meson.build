@@ -1,0 +1,11 @@
+test(
+  'instructions',
+  executable(
+    'instruction_test',
+    'instruction_test.cpp',
+    dependencies: [watch_dep, gtest_dep],
+    override_options: ['optimization=0', 'debug=false'],
+  ),
+  protocol: 'gtest',
+  suite: 'unit',
+)
