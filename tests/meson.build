@@ -14,6 +14,7 @@ if get_option('tests')
   subdir('checker')
   subdir('cli')
   subdir('programs')
+  subdir('conformance')
   subdir('install')
 endif
 
