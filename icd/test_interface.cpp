@@ -10,6 +10,23 @@
 namespace vkstale::icd {
 namespace {
 
+// Cutting the text would lose its end, which is the fix. The outermost frames matter least.
+std::string report_that_fits(Finding finding) {
+  std::string text = format_finding(finding);
+  while (text.size() >= VKSTALE_MAX_REPORT_SIZE) {
+    const bool allocation_is_deeper =
+        finding.memory && finding.memory->allocated_at.size() >= finding.stack.size();
+    std::vector<Frame>& deeper =
+        allocation_is_deeper ? finding.memory->allocated_at : finding.stack;
+    if (deeper.size() <= 1) {
+      break;
+    }
+    deeper.pop_back();
+    text = format_finding(finding);
+  }
+  return text;
+}
+
 VkstaleFinding to_public(const Finding& finding) {
   VkstaleFinding result{
       .kind = static_cast<VkstaleFindingKind>(finding.kind),
@@ -20,7 +37,7 @@ VkstaleFinding to_public(const Finding& finding) {
   };
   name_of(finding.kind).copy(result.name, sizeof(result.name) - 1);
   finding.vuid.copy(result.vuid, sizeof(result.vuid) - 1);
-  format_finding(finding).copy(result.report, sizeof(result.report) - 1);
+  report_that_fits(finding).copy(result.report, sizeof(result.report) - 1);
   return result;
 }
 

@@ -31,9 +31,9 @@ class Rules {
                    static_cast<void*>(handle));
   }
 
-  void require_type(VkStructureType given, VkStructureType wanted) {
-    require(given == wanted, "sType-sType", "sType is {}, and must be {}.",
-            static_cast<uint32_t>(given), static_cast<uint32_t>(wanted));
+  bool require_type(VkStructureType given, VkStructureType wanted) {
+    return require(given == wanted, "sType-sType", "sType is {}, and must be {}.",
+                   static_cast<uint32_t>(given), static_cast<uint32_t>(wanted));
   }
 
   // Says which bytes the call was about, and what call would have been right.
@@ -211,8 +211,8 @@ std::optional<MapPlan> check_map(Findings& findings, MapCall call, const VkMemor
                                  CheckedAllocation* memory, PlacedFeatures features) {
   const MapRuleNames& names = call == MapCall::kMapMemory ? kMapMemoryRules : kMapMemory2Rules;
   Rules rules(findings, names.function, names.subject, memory);
-  rules.require_type(info.sType, VK_STRUCTURE_TYPE_MEMORY_MAP_INFO_KHR);
-  if (!rules.require_memory(info.memory)) {
+  if (!rules.require_type(info.sType, VK_STRUCTURE_TYPE_MEMORY_MAP_INFO_KHR) ||
+      !rules.require_memory(info.memory)) {
     return std::nullopt;
   }
 

@@ -282,12 +282,23 @@ TEST_F(UnflushedImage, IsFineWhileOnlyItsOtherRowsAreCopied) {
   EXPECT_TRUE(found_nothing(device));
 }
 
-TEST_F(MissingFlush, OfAnImageIsFoundInAShader) {
+void fetch_every_texel(const Device& device, VkBuffer result,
+                       const std::function<void(Image&)>& write) {
   Image image(device, {.tiling = VK_IMAGE_TILING_LINEAR, .usage = VK_IMAGE_USAGE_SAMPLED_BIT},
               MemoryKind::kNonCoherent);
   image.memory().map();
-  image.memory().write(image.offset_of(5, 9), 7);
-  Adder(device, image, result).run({.count = 16 * 16});
+  write(image);
+  Adder(device, image, result).run({.count = image.side() * image.side()});
+}
+
+TEST_F(MissingFlush, OfAWholeImageIsFoundInAShader) {
+  fetch_every_texel(device, result, [](Image& image) { image.memory().fill(7); });
+  EXPECT_TRUE(found_only(device, "missing-flush"));
+}
+
+TEST_F(MissingFlush, OfAnImageIsFoundInAShader) {
+  fetch_every_texel(device, result,
+                    [](Image& image) { image.memory().write(image.offset_of(5, 9), 7); });
   EXPECT_TRUE(found_only(device, "missing-flush"));
 }
 

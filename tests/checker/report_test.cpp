@@ -1,5 +1,6 @@
 // What a report holds, where it goes, and how repeats merge.
 #include <array>
+#include <thread>
 
 #include "tests/checker/watched.hpp"
 #include "tests/support/pipelines.hpp"
@@ -124,6 +125,7 @@ TEST_F(Report, IsPrintedAsItIsGiven) {
   fill_on_device(device, buffer, 7);
   const std::string printed = stderr_of([&] { buffer.read(0); });
   EXPECT_TRUE(contains(printed, under("Read at")));
+  EXPECT_TRUE(contains(printed, under("Fix")));
 }
 
 TEST_F(Report, ReachesAMessengerInALaterCallAndNeverFromTheFault) {
@@ -173,12 +175,14 @@ TEST(Repeats, AMillionPrintOnceAndTakeBoundedMemory) {
   const Device device({.layers = false});
   Memory memory(device, kPage);
   int64_t early = 0;
-  const std::string printed = stderr_of([&] {
+  const auto repeat_the_bug = [&] {
     for (int repeat = 0; repeat < 1'000'000; ++repeat) {
       memory.unmap();
       early = repeat == 1000 ? memory_used() : early;
     }
-  });
+  };
+  // A new thread's stack is shallow, and so quick to unwind.
+  const std::string printed = stderr_of([&] { std::thread(repeat_the_bug).join(); });
   EXPECT_LT(memory_used() - early, static_cast<int64_t>(kMiB));
   ASSERT_TRUE(found_only(device, "invalid-usage"));
   EXPECT_EQ(device.findings().at(0).count, 1'000'000U);

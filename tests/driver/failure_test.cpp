@@ -112,6 +112,7 @@ class Callbacks : public testing::Test {
     } while (allocator.has_failed());
     EXPECT_GT(nth, 1) << "the callbacks were never called";
     allocator.fail_call(std::numeric_limits<int>::max());
+    take_complaints();  // The loader and the engine tell of each failure.
   }
 
   CountingAllocator allocator;
@@ -161,7 +162,6 @@ TEST_F(Callbacks, MayFailAnywhereInMakingADevice) {
       std::make_shared<Instance>(Config{.options = "engine=builtin", .layers = false});
   const Device warm_up(instance, {});
   fail_each_call_of([&] { const Device device(instance, counted); });
-  take_complaints();  // The loader tells of each failure.
 }
 
 struct Shortage {

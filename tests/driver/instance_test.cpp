@@ -103,11 +103,12 @@ TEST(Options, AMistypedValueIsNamedWithTheNearestOne) {
 
 TEST(Options, AFileThatCannotBeUsedIsNamedAndNothingStandsInForIt) {
   const TemporaryDirectory directory;
-  const std::string missing = directory.path() / "missing.json";
-  const std::string nonsense = directory.write("nonsense.json", "{nonsense");
-  for (const char* key : {"engine=", "profile=", "suppressions="}) {
-    EXPECT_TRUE(contains(refusal_of(key + missing), missing));
-    EXPECT_TRUE(contains(refusal_of(key + nonsense), nonsense));
+  for (const std::string key : {"engine", "profile", "suppressions"}) {
+    const std::string missing = directory.path() / (key + "-missing.json");
+    const std::string nonsense = directory.write(key + "-nonsense.json", "{nonsense");
+    for (const std::string& file : {missing, nonsense}) {
+      EXPECT_TRUE(contains(refusal_of(std::string(key).append("=").append(file)), file));
+    }
   }
 }
 

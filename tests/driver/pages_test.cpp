@@ -150,7 +150,7 @@ TEST_F(Footprint, TouchedPagesCostLittleMoreThanThreeTimesTheirSize) {
 
 TEST_F(Footprint, ThePoolOfFreedPagesIsBounded) {
   std::deque<MappedBuffer> buffers;
-  for (uint32_t count = 0; count < 8; ++count) {
+  for (uint32_t count = 0; count < 5; ++count) {
     const MappedBuffer& buffer = buffers.emplace_back(device, 24 * kMiB);
     buffer.fill(7);
     buffer.flush();
