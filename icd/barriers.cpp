@@ -33,7 +33,7 @@ Stages stages_of(const VkDependencyInfo& info) {
 
 void note_barrier(CommandBuffer& buffer, VkPipelineStageFlags2 destination) {
   if (has_host(destination)) {
-    buffer.log.order.add_barrier();
+    buffer.log.add_barrier();
   }
 }
 
@@ -135,7 +135,7 @@ void begin_render_pass(VkCommandBuffer handle, const VkRenderPassBeginInfo* info
   CommandBuffer& buffer = CommandBuffer::of(handle);
   buffer.log.order.add_work();
   if (buffer.device.host_dependencies.find(info->renderPass) != nullptr) {
-    buffer.log.order.add_barrier();
+    buffer.log.add_barrier();
   }
   (buffer.device.call.*kBegin)(handle, info, contents);
 }

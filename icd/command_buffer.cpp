@@ -125,10 +125,8 @@ constexpr EntryPoint kTable[] = {
     VKSTALE_WORK(CmdDispatch),
     VKSTALE_WORK(CmdDispatchBase),
     VKSTALE_WORK(CmdDispatchIndirect),
-    VKSTALE_WORK(CmdFillBuffer),
     VKSTALE_WORK(CmdResolveImage),
     VKSTALE_WORK(CmdResolveImage2),
-    VKSTALE_WORK(CmdUpdateBuffer),
 };
 
 }  // namespace

@@ -1,4 +1,4 @@
-// Copy commands: notes which bytes of non-coherent memory each will read.
+// Transfer commands: notes which bytes of non-coherent memory each will read or write.
 #include "icd/device.hpp"
 #include "icd/entry_points.hpp"
 
@@ -16,17 +16,29 @@ class Copy {
   const DeviceDispatch& engine() const { return device_.call; }
 
   template <typename Region>
-  void reads_buffer(VkBuffer source, const Region* regions, uint32_t count) {
-    if (const Resource* buffer = cached(source)) {
-      for (const Region& region : std::span(regions, count)) {
+  void between_buffers(VkBuffer source, VkBuffer target, const Region* regions, uint32_t count) {
+    const Resource* buffer = cached(source);
+    for (const Region& region : std::span(regions, count)) {
+      if (buffer != nullptr) {
         add_read(*buffer, {.offset = region.srcOffset, .row_bytes = region.size});
       }
+      writes_buffer(target, region.dstOffset, region.size);
     }
   }
 
+  void writes_buffer(VkBuffer target, uint64_t offset, uint64_t size) {
+    const Resource* buffer = cached(target);
+    if (buffer == nullptr || offset >= buffer->size) {
+      return;
+    }
+    const Resource::Place& place = buffer->places.front();
+    const auto bytes =
+        ByteRange::sized(place.bytes.begin + offset, std::min(size, buffer->size - offset));
+    to_result([&] { buffer_.log.writes_after_barrier.push_back({place.memory.id, bytes}); });
+  }
+
   template <typename Region>
-  void reads_buffer_for_image(VkBuffer source, VkImage target, const Region* regions,
-                              uint32_t count) {
+  void buffer_to_image(VkBuffer source, VkImage target, const Region* regions, uint32_t count) {
     const Resource* buffer = cached(source);
     const Resource* image = buffer != nullptr ? resources().find(handle_number(target)) : nullptr;
     for (const Region& region : std::span(regions, image != nullptr ? count : 0)) {
@@ -42,17 +54,19 @@ class Copy {
   }
 
   template <typename Region>
-  void reads_image_for_buffer(VkImage source, const Region* regions, uint32_t count) {
-    if (const Resource* image = cached(source)) {
-      for (const Region& region : std::span(regions, count)) {
+  void image_to_buffer(VkImage source, VkBuffer target, const Region* regions, uint32_t count) {
+    const Resource* image = cached(source);
+    for (const Region& region : std::span(regions, count)) {
+      if (image != nullptr) {
         reads_texels(source, *image, region.imageSubresource, region.imageOffset,
                      region.imageExtent);
       }
+      writes_buffer(target, region.bufferOffset, 1);  // Its first byte can stand for the rest.
     }
   }
 
   template <typename Region>
-  void reads_image(VkImage source, const Region* regions, uint32_t count) {
+  void between_images(VkImage source, const Region* regions, uint32_t count) {
     if (const Resource* image = cached(source)) {
       for (const Region& region : std::span(regions, count)) {
         reads_texels(source, *image, region.srcSubresource, region.srcOffset, region.extent);
@@ -113,56 +127,66 @@ class Copy {
 void copy_buffer(VkCommandBuffer handle, VkBuffer source, VkBuffer target, uint32_t count,
                  const VkBufferCopy* regions) {
   Copy copy(handle, "vkCmdCopyBuffer");
-  copy.reads_buffer(source, regions, count);
+  copy.between_buffers(source, target, regions, count);
   copy.engine().CmdCopyBuffer(handle, source, target, count, regions);
 }
 
 void copy_buffer2(VkCommandBuffer handle, const VkCopyBufferInfo2* info) {
   Copy copy(handle, "vkCmdCopyBuffer2");
-  copy.reads_buffer(info->srcBuffer, info->pRegions, info->regionCount);
+  copy.between_buffers(info->srcBuffer, info->dstBuffer, info->pRegions, info->regionCount);
   copy.engine().CmdCopyBuffer2(handle, info);
 }
 
 void copy_buffer_to_image(VkCommandBuffer handle, VkBuffer source, VkImage target,
                           VkImageLayout layout, uint32_t count, const VkBufferImageCopy* regions) {
   Copy copy(handle, "vkCmdCopyBufferToImage");
-  copy.reads_buffer_for_image(source, target, regions, count);
+  copy.buffer_to_image(source, target, regions, count);
   copy.engine().CmdCopyBufferToImage(handle, source, target, layout, count, regions);
 }
 
 void copy_buffer_to_image2(VkCommandBuffer handle, const VkCopyBufferToImageInfo2* info) {
   Copy copy(handle, "vkCmdCopyBufferToImage2");
-  copy.reads_buffer_for_image(info->srcBuffer, info->dstImage, info->pRegions, info->regionCount);
+  copy.buffer_to_image(info->srcBuffer, info->dstImage, info->pRegions, info->regionCount);
   copy.engine().CmdCopyBufferToImage2(handle, info);
 }
 
 void copy_image_to_buffer(VkCommandBuffer handle, VkImage source, VkImageLayout layout,
                           VkBuffer target, uint32_t count, const VkBufferImageCopy* regions) {
   Copy copy(handle, "vkCmdCopyImageToBuffer");
-  copy.reads_image_for_buffer(source, regions, count);
+  copy.image_to_buffer(source, target, regions, count);
   copy.engine().CmdCopyImageToBuffer(handle, source, layout, target, count, regions);
 }
 
 void copy_image_to_buffer2(VkCommandBuffer handle, const VkCopyImageToBufferInfo2* info) {
   Copy copy(handle, "vkCmdCopyImageToBuffer2");
-  copy.reads_image_for_buffer(info->srcImage, info->pRegions, info->regionCount);
+  copy.image_to_buffer(info->srcImage, info->dstBuffer, info->pRegions, info->regionCount);
   copy.engine().CmdCopyImageToBuffer2(handle, info);
 }
 
 void copy_image(VkCommandBuffer handle, VkImage source, VkImageLayout source_layout, VkImage target,
                 VkImageLayout target_layout, uint32_t count, const VkImageCopy* regions) {
   Copy copy(handle, "vkCmdCopyImage");
-  copy.reads_image(source, regions, count);
+  copy.between_images(source, regions, count);
   copy.engine().CmdCopyImage(handle, source, source_layout, target, target_layout, count, regions);
 }
 
 void copy_image2(VkCommandBuffer handle, const VkCopyImageInfo2* info) {
   Copy copy(handle, "vkCmdCopyImage2");
-  copy.reads_image(info->srcImage, info->pRegions, info->regionCount);
+  copy.between_images(info->srcImage, info->pRegions, info->regionCount);
   copy.engine().CmdCopyImage2(handle, info);
 }
 
+template <auto kCommand, typename Data>
+void write_buffer(VkCommandBuffer handle, VkBuffer target, VkDeviceSize offset, VkDeviceSize size,
+                  Data data) {
+  Copy copy(handle, nullptr);
+  copy.writes_buffer(target, offset, size);
+  (copy.engine().*kCommand)(handle, target, offset, size, data);
+}
+
 constexpr EntryPoint kTable[] = {
+    {"vkCmdFillBuffer", erased<write_buffer<&DeviceDispatch::CmdFillBuffer, uint32_t>>},
+    {"vkCmdUpdateBuffer", erased<write_buffer<&DeviceDispatch::CmdUpdateBuffer, const void*>>},
     {"vkCmdCopyBuffer", erased<copy_buffer>},
     {"vkCmdCopyBuffer2", erased<copy_buffer2>},
     {"vkCmdCopyBufferToImage", erased<copy_buffer_to_image>},

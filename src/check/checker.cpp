@@ -117,9 +117,12 @@ void Checker::invalidate(const VkMappedMemoryRange& range) {
       findings_.lost_host_write(*memory, result.discarded.intersect(whole));
     }
     // Shared memory may have been written by another device, whose barriers we do not see.
-    if (result.refreshed.overlaps(whole) && memory->shared_file() == nullptr &&
-        !progress_.host_barrier_may_follow(result.written_after)) {
-      findings_.missing_host_barrier(*memory, result.refreshed.intersect(whole));
+    if (result.refreshed.overlaps(whole) && memory->shared_file() == nullptr) {
+      const ByteRange unordered = progress_.without_host_barrier(
+          {memory->id(), result.refreshed.intersect(whole)}, result.written_after);
+      if (!unordered.empty()) {
+        findings_.missing_host_barrier(*memory, unordered);
+      }
     }
   }
   memory->history.add(CacheCall::kInvalidate, *bytes);

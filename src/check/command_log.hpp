@@ -35,6 +35,12 @@ struct TransferRead {
   const char* command;
 };
 
+// The destination of a transfer command, in non-coherent memory.
+struct TransferWrite {
+  uint64_t allocation_id;
+  ByteRange bytes;
+};
+
 // A wait for an event that the host may set.
 struct EventWait {
   VkEvent event;
@@ -50,15 +56,27 @@ struct CommandLog {
 
   void clear() {
     order = {};
+    writes_after_barrier.clear();
     steps.clear();
   }
 
+  void add_barrier() {
+    order.add_barrier();
+    writes_after_barrier.clear();
+  }
+
   void append(const CommandLog& secondary) {
+    if (secondary.order.barrier) {
+      writes_after_barrier.clear();
+    }
     order.append(secondary.order);
+    writes_after_barrier.insert(writes_after_barrier.end(), secondary.writes_after_barrier.begin(),
+                                secondary.writes_after_barrier.end());
     steps.insert(steps.end(), secondary.steps.begin(), secondary.steps.end());
   }
 
   BarrierOrder order;
+  std::pmr::vector<TransferWrite> writes_after_barrier{heap()};
   std::pmr::vector<Step> steps{heap()};
 };
 

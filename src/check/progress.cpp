@@ -8,13 +8,16 @@ namespace {
 // Signals of one semaphore that the host has not waited for. Forgetting one costs only a compare.
 constexpr size_t kMostSignals = 64;
 
+// Transfers since the last barrier to the host. Forgetting one costs at most a warning.
+constexpr size_t kMostWrites = 256;
+
 }  // namespace
 
 void Progress::begin_submit(std::span<const Batch> batches, VkFence fence) {
   const std::lock_guard lock(mutex_);
   for (const Batch& batch : batches) {
     for (const CommandLog* log : batch.commands) {
-      add_order(log->order);
+      add_commands(*log);
     }
     submitted_ += batch.commands.empty() ? 0 : 1;
     for (const TimelinePoint& point : batch.signals) {
@@ -33,16 +36,24 @@ void Progress::begin_submit(std::span<const Batch> batches, VkFence fence) {
   ++submits_under_way_;
 }
 
-void Progress::add_order(BarrierOrder order) {
+void Progress::add_commands(const CommandLog& log) {
+  const BarrierOrder order = log.order;
   if (order.work_before) {
     last_work_ = ++submitted_;
   }
   if (order.barrier) {
     last_work_before_barrier_ = last_work_;
     last_barrier_ = ++submitted_;
+    writes_after_barrier_.clear();
   }
   if (order.work_after) {
     last_work_ = ++submitted_;
+  }
+  for (const TransferWrite& write : log.writes_after_barrier) {
+    if (writes_after_barrier_.size() == kMostWrites) {
+      writes_after_barrier_.pop_front();
+    }
+    writes_after_barrier_.emplace_back(write, submitted_);
   }
 }
 
@@ -128,10 +139,20 @@ void Progress::take_writes(Serial finished) {
 
 // We do not see every command that can write. So a barrier counts unless it is known to have come
 // too soon: with no work before it, and work after it.
-bool Progress::host_barrier_may_follow(Serial serial) {
+ByteRange Progress::without_host_barrier(TransferWrite written, Serial serial) {
   const std::lock_guard lock(mutex_);
-  return last_barrier_ > serial &&
-         (last_work_before_barrier_ > serial || last_work_ < last_barrier_);
+  const bool too_soon = last_work_before_barrier_ <= serial && last_work_ > last_barrier_;
+  if (last_barrier_ <= serial || too_soon) {
+    return written.bytes;
+  }
+  // Of a finished transfer we know where it wrote, and that it came after the last barrier.
+  for (const auto& [write, when] : writes_after_barrier_) {
+    if (write.allocation_id == written.allocation_id && serial < when && when <= seen() &&
+        write.bytes.overlaps(written.bytes)) {
+      return write.bytes.intersect(written.bytes);
+    }
+  }
+  return {};
 }
 
 }  // namespace vkstale

@@ -5,6 +5,7 @@
 // tells nothing new compares nothing.
 #pragma once
 
+#include <deque>
 #include <mutex>
 #include <unordered_map>
 
@@ -43,8 +44,8 @@ class Progress {
   // All work up to here has finished, and its writes have been seen.
   Serial seen() const { return seen_.load(std::memory_order_relaxed); }
 
-  // False only if no barrier to the host can have followed a write made after `serial`.
-  bool host_barrier_may_follow(Serial serial);
+  // Those of `written`, all written after `serial`, that no barrier to the host can have followed.
+  ByteRange without_host_barrier(TransferWrite written, Serial serial);
 
  private:
   struct Signal {
@@ -59,7 +60,7 @@ class Progress {
     std::pmr::vector<Signal> signals{heap()};
   };
 
-  void add_order(BarrierOrder order);
+  void add_commands(const CommandLog& log);
   void take_writes(Serial finished);
 
   DeviceMemory& memory_;
@@ -76,6 +77,7 @@ class Progress {
   Serial last_work_ = 0;
   Serial last_barrier_ = 0;
   Serial last_work_before_barrier_ = 0;
+  std::pmr::deque<std::pair<TransferWrite, Serial>> writes_after_barrier_{heap()};
   std::pmr::unordered_map<uint64_t, Witness> witnesses_{heap()};
 };
 

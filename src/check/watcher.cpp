@@ -142,15 +142,16 @@ void Watcher::on_bad_read(const BadRead& read) {
                      });
 }
 
-// Lavapipe 22 copies the whole bound range of a fragment shader's uniform buffer, used or not. In
-// a buffer that the program does flush, unflushed bytes in such a copy may be the next slot of a
-// ring. They are blamed only if two submits read them and no flush ever comes.
+// Lavapipe 22 copies the whole bound range of a fragment shader's uniform buffer, used or not, and
+// gathers uniforms for lanes that are switched off. In a buffer that the program does flush, such
+// bytes may be the next slot of a ring. They are blamed only if two submits read them and no flush
+// ever comes.
 void Watcher::on_device_read(CheckedAllocation& memory, const BadRead& read) {
   std::unique_lock submit_lock(mutex_);
   const WatchState::Suspicion now{read.bytes, last_submit_, submits_};
   submit_lock.unlock();
 
-  const ByteRange uniforms = read.by_libc ? uniforms_at(memory, read.bytes) : ByteRange{};
+  const ByteRange uniforms = read.wholesale ? uniforms_at(memory, read.bytes) : ByteRange{};
   std::unique_lock lock(memory.labels_mutex);
   WatchState& state = memory.watch;
   if (!uniforms.overlaps(state.ever_flushed)) {

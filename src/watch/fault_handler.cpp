@@ -8,6 +8,7 @@
 #include "watch/relay.hpp"
 #include "watch/signal_chain.hpp"
 #include "watch/single_step.hpp"
+#include "watch/vector_registers.hpp"
 
 namespace vkstale::fault_handler {
 namespace {
@@ -50,17 +51,40 @@ class Fault {
     return wrong.value_or(ByteRange{});
   }
 
-  bool is_by_libc() const { return code_ != CodeOwner::kOther; }
+  bool is_wholesale() const { return code_ != CodeOwner::kOther || in_later_lane_; }
 
  private:
-  std::optional<ByteRange> find_wrong_bytes() const {
-    const ByteRange certain =
-        code_ == CodeOwner::kLibcOther ? ByteRange::sized(address_, 1) : access_.addresses;
+  std::optional<ByteRange> find_wrong_bytes() {
+    std::optional<ByteRange> wrong =
+        judge(code_ == CodeOwner::kLibcOther ? ByteRange::sized(address_, 1) : access_.addresses);
+    for (const ByteRange lane : access_.lanes) {
+      if (wrong && wrong->empty() && !lane.empty()) {
+        wrong = judge(lane);
+        in_later_lane_ = !lane.contains(address_);
+      }
+    }
+    return wrong;
+  }
+
+  // What lies in another guarded page brings a fault of its own.
+  std::optional<ByteRange> judge(ByteRange addresses) const {
     const ByteRange in_page =
-        certain.intersect(ByteRange::sized(align_down(address_, kPageSize), kPageSize));
+        addresses.intersect(ByteRange::sized(align_down(address_, kPageSize), kPageSize));
+    if (in_page.empty()) {
+      return ByteRange{};
+    }
     const ByteRange bytes{in_page.begin - origin_, in_page.end - origin_};
     return target_.side == Side::kHost ? target_.cache.try_find_poison(bytes)
                                        : target_.cache.try_find_unflushed(bytes);
+  }
+
+  // An access that sticks out of the mapping would, redirected, stick out into something else.
+  bool stays_inside() const {
+    ByteRange reach{address_ - kWidestAccess, address_ + kWidestAccess};
+    for (const ByteRange lane : access_.lanes) {
+      reach = reach.hull(lane);
+    }
+    return guard_.addresses().contains(reach);
   }
 
   bool try_to_step() {
@@ -70,10 +94,7 @@ class Fault {
         !single_step::is_possible()) {
       return false;
     }
-    // An access that sticks out of the mapping would, redirected, stick out into something else.
-    const bool stays_inside =
-        guard_.addresses().contains({address_ - kWidestAccess, address_ + kWidestAccess});
-    if (access_.base_register && stays_inside) {
+    if (access_.base_register && stays_inside()) {
       const uintptr_t distance = reinterpret_cast<uintptr_t>(target_.unguarded) - origin_;
       single_step::begin_redirected(context_, access_, static_cast<intptr_t>(distance));
       return true;
@@ -93,6 +114,7 @@ class Fault {
   uint64_t page_;
   CodeOwner code_;
   MemoryAccess access_;
+  bool in_later_lane_ = false;
 };
 
 uint64_t page_at(const Guard& guard, uintptr_t address) {
@@ -131,7 +153,7 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
     return true;
   }
   GuardOwner& owner = guard->target().owner;
-  BadRead read{guard->target().side, guard->target().tag, wrong, fault.is_by_libc(), {}};
+  BadRead read{guard->target().side, guard->target().tag, wrong, fault.is_wholesale(), {}};
   lock.unlock();
   if (read.side == Side::kHost) {
     read.stack = Stack::interrupted_at(context.uc_mcontext.gregs[REG_RIP]);
@@ -194,6 +216,7 @@ void start() {
     Stack::here();
     Guard::lock();
     locate_libc_code();
+    locate_vector_registers();
     signal_chain::start(handle_signal);
     single_step::probe();
   }

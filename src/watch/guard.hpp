@@ -15,8 +15,8 @@ struct BadRead {
   Side side;
   uint64_t allocation;  // The guard's tag.
   ByteRange bytes;
-  bool by_libc;  // So probably part of a bulk copy, of which the reader may use only some.
-  Stack stack;   // Empty for the device.
+  bool wholesale;  // Part of a bulk copy or a gather, of which the reader may use only some.
+  Stack stack;     // Empty for the device.
 };
 
 // What all the guards of a device share.

@@ -3,6 +3,8 @@
 #include <array>
 #include <cstring>
 
+#include "watch/vector_registers.hpp"
+
 namespace vkstale {
 namespace {
 
@@ -27,7 +29,8 @@ struct Opcode {
   bool unusual_address = false;  // A segment, or 32 bits.
   bool vex = false;              // Or EVEX.
   bool evex = false;
-  bool masked = false;
+  int mask = 0;           // The number of an EVEX mask register. 0: none.
+  int second_source = 0;  // The vvvv field, with EVEX's V' above it.
   uint64_t vector_size = 16;
   const uint8_t* modrm = nullptr;
 
@@ -69,7 +72,9 @@ const uint8_t* read_vex(const uint8_t* at, Opcode& opcode) {
   opcode.rex = (~at[1] >> 5) & (two_bytes ? 4 : 7);
   opcode.prefix = static_cast<Prefix>(last & 3);
   opcode.vector_size = 16U << (opcode.evex ? (at[3] >> 5) & 3 : (last >> 2) & 1);
-  opcode.masked = opcode.evex && (at[3] & 7) != 0;
+  opcode.rex |= two_bytes ? 0 : (last >> 4) & 8;
+  opcode.mask = opcode.evex ? at[3] & 7 : 0;
+  opcode.second_source = ((~last >> 3) & 15) | (opcode.evex ? (~at[3] << 1) & 16 : 0);
   return at + (opcode.evex ? 4 : two_bytes ? 2 : 3);
 }
 
@@ -102,14 +107,14 @@ Operand read_operand(const Opcode& opcode) {
     operand.scale_shift = *at >> 6;
     base = *at++ & 7;
   }
-  if (mode == 3 || (mode == 0 && base == 5)) {
-    return operand;
+  const bool has_base = mode != 0 || base != 5;
+  if (has_base) {
+    operand.base = base | ((opcode.rex & 1) << 3);
   }
-  operand.base = base | ((opcode.rex & 1) << 3);
   operand.short_displacement = mode == 1;
   if (mode == 1) {
     operand.displacement = *at < 0x80 ? *at : *at - 0x100;
-  } else if (mode == 2) {
+  } else if (mode == 2 || !has_base) {
     int32_t displacement = 0;
     std::memcpy(&displacement, at, sizeof(displacement));
     operand.displacement = displacement;
@@ -157,7 +162,7 @@ uint64_t load_size(const Opcode& op) {
     const bool arithmetic = op.code < 0x40 && (op.code & 5) == 1;
     return arithmetic || op.code == 0x8b ? op.integer_size() : 0;
   }
-  if (op.map != 1 || op.masked) {
+  if (op.map != 1 || op.mask != 0) {
     return 0;
   }
   if (op.code == 0x10 && (op.prefix == Prefix::kF3 || op.prefix == Prefix::kF2)) {
@@ -213,6 +218,40 @@ void choose_base_register(const Opcode& opcode, const Operand& operand, MemoryAc
   access.base_register = kRegisters[base];
 }
 
+bool is_gather(const Opcode& op) {
+  return op.vex && op.map == 2 && op.within(0x90, 0x93);
+}
+
+int64_t read_lane(const VectorRegister& vector, uint64_t lane, uint64_t size) {
+  int64_t value = 0;
+  std::memcpy(&value, &vector[lane * size], size);
+  return size == 4 ? static_cast<int32_t>(value) : value;
+}
+
+// A gather that faults has cleared its mask in the lanes that are done.
+void decode_gather(const mcontext_t& machine, const Opcode& opcode, MemoryAccess& access) {
+  const Operand operand = read_operand(opcode);
+  const uint64_t size = (opcode.rex & 8) != 0 ? 8 : 4;
+  const uint64_t index_size = (opcode.code & 1) != 0 ? 8 : 4;
+  const VectorRegister indices = read_vector_register(
+      machine, operand.index.value_or(kStackPointer) | (opcode.second_source & 16));
+  const VectorRegister signs = read_vector_register(machine, opcode.second_source & 15);
+  const uint64_t mask = read_mask_register(machine, opcode.mask);
+
+  const uint64_t unit = opcode.evex && operand.short_displacement ? size : 1;
+  const uint64_t origin = (operand.base ? machine.gregs[kRegisters[*operand.base]] : 0) +
+                          static_cast<uint64_t>(operand.displacement) * unit;
+  for (uint64_t lane = 0; lane < opcode.vector_size / std::max(size, index_size); ++lane) {
+    if (opcode.evex ? ((mask >> lane) & 1) != 0 : read_lane(signs, lane, size) < 0) {
+      const auto index = static_cast<uint64_t>(read_lane(indices, lane, index_size));
+      access.lanes[lane] = ByteRange::sized(origin + (index << operand.scale_shift), size);
+    }
+  }
+  if (operand.base.value_or(kStackPointer) != kStackPointer) {
+    access.base_register = kRegisters[operand.base.value_or(0)];
+  }
+}
+
 void decode_string_access(const mcontext_t& machine, const Opcode& opcode, uintptr_t fault_address,
                           MemoryAccess& access) {
   constexpr greg_t kBackwards = 1 << 10;
@@ -235,6 +274,10 @@ MemoryAccess decode_access(const mcontext_t& machine, uintptr_t fault_address) {
 
   if (opcode.map == 0 && (opcode.within(0xa4, 0xa7) || opcode.within(0xaa, 0xaf))) {
     decode_string_access(machine, opcode, fault_address, access);
+    return access;
+  }
+  if (is_gather(opcode) && !opcode.unusual_address) {
+    decode_gather(machine, opcode, access);
     return access;
   }
   if (opcode.unusual_address || (!has_integer_operand(opcode) && !has_no_integer_operand(opcode))) {

@@ -3,6 +3,7 @@
 
 #include <ucontext.h>
 
+#include <array>
 #include <optional>
 
 #include "base/range.hpp"
@@ -16,6 +17,9 @@ struct MemoryAccess {
   bool reads = false;
   // A string instruction, such as `rep movsb`. A single step would move one byte.
   bool repeats = false;
+
+  // What a gather has yet to read. Shaders fetch texels and vertices with these.
+  std::array<ByteRange, 16> lanes{};
 
   // A register, as an index into gregs, that serves only to form the address. Adding to it sends
   // the access elsewhere and changes nothing else.

@@ -8,6 +8,7 @@ watch_lib = static_library(
   'relay.cpp',
   'signal_chain.cpp',
   'single_step.cpp',
+  'vector_registers.cpp',
   dependencies: [memory_dep, report_dep, dl_dep],
 )
 watch_dep = declare_dependency(link_with: watch_lib, dependencies: [memory_dep, report_dep])

@@ -88,7 +88,7 @@ TEST(Instruction, ARegisterWithASecondUseNeverRedirects) {
       ENCODED("mov %%fs:(%%rdi), %%eax"),  ENCODED("lock cmpxchg %%ebx, (%%rax)"),
       ENCODED("xchg %%eax, (%%rax)"),      ENCODED("divl (%%rdx)"),
       ENCODED("cvttss2si (%%rax), %%eax"), ENCODED("andn (%%rax), %%eax, %%ebx"),
-      ENCODED("crc32l (%%rax), %%eax"),    ENCODED("vpgatherdd %%ymm2, (%%rax,%%ymm1,4), %%ymm0"),
+      ENCODED("crc32l (%%rax), %%eax"),    ENCODED("vpscatterdd %%ymm2, (%%rax,%%ymm1,4)%{%%k1%}"),
   };
   for (size_t i = 0; i < codes.size(); ++i) {
     EXPECT_EQ(decode(codes[i]).base_register, std::nullopt) << "instruction " << i;
