@@ -27,6 +27,18 @@ double median(std::vector<double> values);
 // to warm up.
 double typical_time_of(const Action& action);
 
+// The same for a call so short that reading the clock would show.
+template <typename Call>
+double typical_time_of_short(Call call) {
+  constexpr int kBatch = 200;
+  const auto batch = [&] {
+    for (int i = 0; i < kBatch; ++i) {
+      call();
+    }
+  };
+  return typical_time_of(batch) / kBatch;
+}
+
 // For a workload that times itself: Google Benchmark then calls it once, so it is set up once.
 void once(benchmark::internal::Benchmark* workload);
 

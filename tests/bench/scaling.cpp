@@ -61,18 +61,14 @@ BENCHMARK(dispatch_in_a_crowd)->Apply(once);
 
 // The figure is the time beside 32 MiB that were just written over that beside nothing.
 void poll_signalled_fence(State& state) {
-  constexpr int kPolls = 1000;
   const Fence fence(device());
   const auto time_of_a_poll = [&] {
     VK_CHECK(vkQueueSubmit(device().queue(), 0, nullptr, fence));
     fence.wait();
-    const double seconds = typical_time_of([&] {
-      for (int i = 0; i < kPolls; ++i) {
-        VK_CHECK(vkGetFenceStatus(device(), fence));
-      }
-    });
+    const double seconds =
+        typical_time_of_short([&] { VK_CHECK(vkGetFenceStatus(device(), fence)); });
     fence.reset();
-    return seconds / kPolls;
+    return seconds;
   };
   report_ratio(state, 1, [&] {
     const double alone = time_of_a_poll();

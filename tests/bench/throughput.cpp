@@ -108,12 +108,13 @@ void flush_one_atom(State& state) {
   const VkMappedMemoryRange atom =
       buffer.range(0, device().instance()->properties().limits.nonCoherentAtomSize);
   uint32_t value = 0;
-  while (state.KeepRunning()) {
+  const auto write_and_flush = [&] {
     buffer.write(0, ++value);
     vkFlushMappedMemoryRanges(device(), 1, &atom);
-  }
+  };
+  report_time(state, [&] { return typical_time_of_short(write_and_flush); });
 }
-BENCHMARK(flush_one_atom)->MinTime(0.1)->UseRealTime();
+BENCHMARK(flush_one_atom)->Apply(once);
 
 void frame(State& state, Threads threads, MemoryKind kind) {
   constexpr VkDeviceSize kSize = 4 * kMiB;
@@ -146,13 +147,11 @@ void allocate_and_free(State& state, VkDeviceSize size) {
     std::memset(memory.map(), 1, size);
     memory.flush();
   };
-  cycle();
-  while (state.KeepRunning()) {
-    cycle();
-  }
+  report_time(state,
+              [&] { return size < kMiB ? typical_time_of_short(cycle) : typical_time_of(cycle); });
 }
-BENCHMARK_CAPTURE(allocate_and_free, large, 48 * kMiB)->MinTime(0.1)->UseRealTime();
-BENCHMARK_CAPTURE(allocate_and_free, small, 16 * kKiB)->MinTime(0.1)->UseRealTime();
+BENCHMARK_CAPTURE(allocate_and_free, large, 48 * kMiB)->Apply(once);
+BENCHMARK_CAPTURE(allocate_and_free, small, 16 * kKiB)->Apply(once);
 
 // A thousand each of a dispatch with its state, a copy and a barrier.
 void record_commands(State& state) {
