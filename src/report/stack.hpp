@@ -1,6 +1,8 @@
 // A call stack as bare addresses. Naming its frames is slow, and waits until a finding needs them.
 #pragma once
 
+#include <ucontext.h>
+
 #include <array>
 #include <cstdint>
 #include <span>
@@ -14,9 +16,10 @@ class Stack {
   // The caller's stack. Allocates nothing; costs some microseconds.
   static Stack here();
 
-  // The stack that a signal interrupted at `pc`, without the handler's frames. For use inside the
-  // handler, provided that here() has run before, which loads the unwinder.
-  static Stack interrupted_at(uintptr_t pc);
+  // The stack that a signal interrupted in `machine`, without the handler's frames. For use inside
+  // the handler, provided that here() has run before, which loads the unwinder. `machine` may be
+  // changed meanwhile, and is put back.
+  static Stack interrupted_at(mcontext_t& machine);
 
   // One frame, from __builtin_return_address, where a whole stack would cost too much.
   static Stack of_caller(const void* return_address);

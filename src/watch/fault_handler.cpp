@@ -156,7 +156,7 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
   BadRead read{guard->target().side, guard->target().tag, wrong, fault.is_wholesale(), {}};
   lock.unlock();
   if (read.side == Side::kHost) {
-    read.stack = Stack::interrupted_at(context.uc_mcontext.gregs[REG_RIP]);
+    read.stack = Stack::interrupted_at(context.uc_mcontext);
   }
   relay::hand_over(owner, read);
   return true;

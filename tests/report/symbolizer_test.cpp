@@ -157,7 +157,7 @@ TEST(Stack, KeepsTheInnermostFramesOfADeepOne) {
 
 #ifdef __x86_64__
 void capture_fault(int, siginfo_t* fault, void* context) {
-  captured = Stack::interrupted_at(static_cast<ucontext_t*>(context)->uc_mcontext.gregs[REG_RIP]);
+  captured = Stack::interrupted_at(static_cast<ucontext_t*>(context)->uc_mcontext);
   mprotect(fault->si_addr, 1, PROT_READ);
 }
 
@@ -165,20 +165,66 @@ void capture_fault(int, siginfo_t* fault, void* context) {
   return *byte;
 }
 
-TEST(Stack, OfAFaultLeavesOutTheHandler) {
+// As an assembler leaves them: with no unwind table.
+extern "C" char read_in_assembly(const volatile char* byte);
+extern "C" char read_after_saving_registers(const volatile char* byte);
+asm(R"(
+  .pushsection .text
+read_in_assembly:
+  movb (%rdi), %al
+  ret
+read_after_saving_registers:
+  push %rbp
+  push %rbx
+  xor %ebp, %ebp
+  movb (%rdi), %al
+  pop %rbx
+  pop %rbp
+  ret
+  .popsection
+)");
+
+std::vector<Frame> frames_of_fault_in(char (*read)(const volatile char*)) {
   void* page = mmap(nullptr, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   struct sigaction action {};
   action.sa_sigaction = capture_fault;
   action.sa_flags = SA_SIGINFO;
   struct sigaction before {};
   sigaction(SIGSEGV, &action, &before);
-  read_guarded(static_cast<char*>(page));
+  read(static_cast<char*>(page));
   sigaction(SIGSEGV, &before, nullptr);
   munmap(page, 1);
+  return symbolize(captured);
+}
 
-  const std::vector<Frame> frames = symbolize(captured);
+TEST(Stack, OfAFaultLeavesOutTheHandler) {
+  const std::vector<Frame> frames = frames_of_fault_in(read_guarded);
   EXPECT_THAT(frames.at(0).function, HasSubstr("read_guarded"));
-  EXPECT_THAT(frames.at(1).function, HasSubstr("OfAFaultLeavesOutTheHandler"));
+  EXPECT_THAT(frames.at(1).function, HasSubstr("frames_of_fault_in"));
+}
+
+char call_assembly(const volatile char* byte) {
+  return read_in_assembly(byte);
+}
+
+TEST(Stack, OfAFaultInAssemblyGoesOnThroughItsCallers) {
+  const std::vector<Frame> frames = frames_of_fault_in(call_assembly);
+  EXPECT_THAT(frames.at(1).function, HasSubstr("call_assembly"));
+  EXPECT_THAT(frames.at(2).function, HasSubstr("frames_of_fault_in"));
+}
+
+char call_saving_assembly(const volatile char* byte) {
+  return read_after_saving_registers(byte);
+}
+
+TEST(Stack, OfAFaultInAssemblyThatChangedTheFramePointerEndsAtItsCaller) {
+  const std::vector<Frame> frames = frames_of_fault_in(call_saving_assembly);
+  ASSERT_EQ(frames.size(), 2U);
+  EXPECT_THAT(frames[1].function, HasSubstr("call_saving_assembly"));
+}
+
+TEST(Stack, OfAFaultInAssemblyCalledThroughAPointerGuessesNoCaller) {
+  EXPECT_EQ(frames_of_fault_in(read_in_assembly).size(), 1U);
 }
 #endif
 
