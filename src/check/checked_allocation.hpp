@@ -58,6 +58,7 @@ class CallHistory {
 struct Binding {
   BoundResource resource;
   bool holds_uniforms = false;
+  bool device_may_write = false;
 };
 
 // What watching keeps for each allocation. The Watcher's lock covers the guards, and the

@@ -11,6 +11,15 @@ namespace {
 constexpr uint64_t kAllocationsWithStacks = 1024;
 constexpr uint64_t kSizeWorthAStack = 1 << 20;
 
+// What the device wrote through a resource that is gone is left over, and nobody misses it.
+bool may_hold_device_output(CheckedAllocation& memory, ByteRange bytes) {
+  const std::lock_guard lock(memory.labels_mutex);
+  return std::any_of(memory.bindings.begin(), memory.bindings.end(), [&](const auto& entry) {
+    const Binding& binding = entry.second;
+    return binding.device_may_write && binding.resource.range.overlaps(bytes);
+  });
+}
+
 }  // namespace
 
 Checker::Checker(DeviceMemory& memory, Settings settings)
@@ -92,7 +101,9 @@ void Checker::flush(const VkMappedMemoryRange& range) {
   reporter::count(Activity::kFlush);
   if (!bytes->empty()) {
     const CachedMemory::Flushed result = cache->flush(cache->atoms_touching(*bytes));
-    if (!result.overwritten.empty()) {
+    // Shared memory may have been written by another device, whose resources we do not see.
+    if (!result.overwritten.empty() &&
+        (memory->shared_file() != nullptr || may_hold_device_output(*memory, result.overwritten))) {
       findings_.lost_device_write(*memory, result.overwritten.intersect({0, memory->size()}));
     }
   }

@@ -67,7 +67,8 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
   const std::lock_guard lock(memory.labels_mutex);
   memory.bindings.emplace(handle,
                           Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
-                                  resource.holds_uniforms});
+                                  resource.holds_uniforms,
+                                  resource.device_may_write});
 }
 
 void Resources::rename(uint64_t handle, std::string_view name) {

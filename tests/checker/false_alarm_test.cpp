@@ -277,6 +277,31 @@ TEST_F(StaleMemory, MayBeFreedAndItsPagesUsedAgain) {
   EXPECT_TRUE(all_are(successor.words(), 0));
 }
 
+// A suballocator has taken back a buffer that the device wrote, and hands its bytes out again.
+class LeftOverOutput : public Innocent {
+ protected:
+  LeftOverOutput() {
+    memory.map();
+    fill_on_device(device, Buffer(device, memory, 0, kPage), 7);
+  }
+
+  void upload_half_an_atom(const Buffer& successor) const {
+    memory.fill(1, 0, kAtom / 2);
+    memory.flush(0, kAtom);
+    EXPECT_TRUE(all_are(seen_by_device(device, successor, 0, kAtom / 2), 1));
+  }
+
+  Memory memory{device, kSize};
+};
+
+TEST_F(LeftOverOutput, MayBeFlushedOverPastTheEndOfTheNextBuffer) {
+  upload_half_an_atom(Buffer(device, memory, 0, kAtom / 2));
+}
+
+TEST_F(LeftOverOutput, MayBeFlushedOverInABufferThatTheDeviceOnlyReads) {
+  upload_half_an_atom(Buffer(device, memory, 0, kPage, VK_BUFFER_USAGE_TRANSFER_SRC_BIT));
+}
+
 class StaleWord : public Innocent {
  protected:
   static constexpr VkDeviceSize kStale = kPage + 5 * kAtom + 8;
