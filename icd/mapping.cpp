@@ -7,13 +7,18 @@
 namespace vkstale::icd {
 namespace {
 
+[[noreturn, gnu::cold]] void refuse_argument(Device& device, std::string_view function,
+                                             std::string_view argument, std::string_view rule) {
+  device.checker.findings().invalid_usage(
+      {function, fmt::format("VUID-{}-{}-{}", function, argument, rule),
+       fmt::format("{} is {}.", argument, rule == "parameter" ? "NULL" : "0")});
+  throw VulkanError(VK_ERROR_UNKNOWN);
+}
+
 void require_argument(Device& device, bool given, std::string_view function,
                       std::string_view argument, std::string_view rule = "parameter") {
-  if (!given) [[unlikely]] {
-    device.checker.findings().invalid_usage(
-        {function, fmt::format("VUID-{}-{}-{}", function, argument, rule),
-         fmt::format("{} is {}.", argument, rule == "parameter" ? "NULL" : "0")});
-    throw VulkanError(VK_ERROR_UNKNOWN);
+  if (!given) {
+    refuse_argument(device, function, argument, rule);
   }
 }
 

@@ -1,11 +1,13 @@
 #pragma once
 
+#include <bit>
 #include <memory_resource>
 #include <mutex>
 #include <shared_mutex>
 #include <unordered_map>
 
 #include "base/heap.hpp"
+#include "base/last_hit.hpp"
 
 namespace vkstale {
 
@@ -15,6 +17,10 @@ template <typename Handle, typename Pointer>
 class HandleTable {
  public:
   using Object = typename Pointer::element_type;
+
+  HandleTable() = default;
+  HandleTable(const HandleTable&) = delete;
+  ~HandleTable() { LastHit<Object>::forget_all(); }
 
   // If this throws, `object` is left with the caller.
   void insert(Handle handle, Pointer&& object) {
@@ -26,19 +32,23 @@ class HandleTable {
   Pointer remove(Handle handle) {
     const std::unique_lock lock(mutex_);
     auto entry = objects_.extract(handle);
+    LastHit<Object>::forget_all();
     return entry ? std::move(entry.mapped()) : Pointer();
   }
 
   Pointer remove_any() {
     const std::unique_lock lock(mutex_);
+    LastHit<Object>::forget_all();
     return objects_.empty() ? Pointer() : std::move(objects_.extract(objects_.begin()).mapped());
   }
 
   // For a handle that the program passed to the current call, and so may not destroy meanwhile.
   Object* find(Handle handle) const {
-    const std::shared_lock lock(mutex_);
-    const auto entry = objects_.find(handle);
-    return entry == objects_.end() ? nullptr : entry->second.get();
+    return LastHit<Object>::find(this, std::bit_cast<uint64_t>(handle), [&]() -> Object* {
+      const std::shared_lock lock(mutex_);
+      const auto entry = objects_.find(handle);
+      return entry == objects_.end() ? nullptr : entry->second.get();
+    });
   }
 
   // For any other handle: the object, if there is one, lives until `use` returns.

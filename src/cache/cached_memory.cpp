@@ -44,7 +44,8 @@ void CachedMemory::fill(Word pattern) {
   }
 }
 
-CachedMemory::Flushed CachedMemory::flush(AtomRange atoms) {
+// Programs flush single atoms in tight loops, where the calls would cost more than the work.
+[[gnu::flatten]] CachedMemory::Flushed CachedMemory::flush(AtomRange atoms) {
   const WordRange words = words_in(atoms);
   const PageRange touched = pages_touching(bytes_of(words));
   Flushed result;

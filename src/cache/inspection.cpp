@@ -4,19 +4,6 @@
 
 namespace vkstale {
 
-const PageMask& CachedMemory::stale_words(uint64_t page) const {
-  static constexpr PageMask kNone{};
-  return stale_pages_.contains(page) ? bits_[page].stale : kNone;
-}
-
-bool CachedMemory::find_host_writes(const Slice& slice, PageMask& written) const {
-  const uint64_t first = slice.first_block_word();
-  kernels_.find_host_writes(view_.read(slice.page) + first, baseline_.read(slice.page) + first,
-                            &stale_words(slice.page)[slice.first_block], key_of(slice.page) + first,
-                            slice.blocks(), &written[slice.first_block]);
-  return slice.clip(written);
-}
-
 // The stale words, and those that the device has changed since it was last looked at.
 bool CachedMemory::find_device_writes(const Slice& slice, PageMask& changed) const {
   const PageMask& stale = stale_words(slice.page);

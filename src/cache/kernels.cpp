@@ -35,6 +35,18 @@ HWY_INLINE Mask from_bits(WordMask bits) {
   return hn::LoadMaskBits(kTag, reinterpret_cast<const uint8_t*>(&bits));
 }
 
+// The cache works a page at a time, and the processor's own prefetching stops at a page's end. So
+// each kernel asks for the same place in the next page. That never faults, but it is slow if the
+// page is absent, so a job of less than a page does not look ahead.
+class Prefetcher {
+ public:
+  explicit Prefetcher(size_t words) : distance_(words >= kPageWords ? kPageWords : 0) {}
+  void operator()(const Word* word) const { __builtin_prefetch(word + distance_); }
+
+ private:
+  size_t distance_;
+};
+
 // poison::for_key, for a vector of consecutive keys.
 HWY_INLINE Vector poison_from(Word key) {
   Vector hash = hn::Add(hn::Set(kTag, key), hn::Iota(kTag, 0));
@@ -45,18 +57,23 @@ HWY_INLINE Vector poison_from(Word key) {
   return hn::Or(hn::And(hash, hn::Set(kTag, poison::kFreeBits)), hn::Set(kTag, poison::kSetBits));
 }
 
-HWY_INLINE WordMask compare_block(const Word* a, const Word* b) {
+HWY_INLINE WordMask compare_block(const Word* a, const Word* b, Prefetcher fetch_ahead) {
   WordMask different = 0;
   for (size_t i = 0; i < kBlockWords; i += kLanes) {
+    fetch_ahead(a + i);
+    fetch_ahead(b + i);
     different |= to_bits(hn::Ne(hn::Load(kTag, a + i), hn::Load(kTag, b + i))) << i;
   }
   return different;
 }
 
 bool differ(const Word* a, const Word* b, size_t blocks) {
+  const Prefetcher fetch_ahead(blocks * kBlockWords);
   for (size_t first = 0; first < blocks * kBlockWords; first += kBlockWords) {
     Vector bits = hn::Zero(kTag);
     for (size_t i = first; i < first + kBlockWords; i += kLanes) {
+      fetch_ahead(a + i);
+      fetch_ahead(b + i);
       bits = hn::Or(bits, hn::Xor(hn::Load(kTag, a + i), hn::Load(kTag, b + i)));
     }
     if (!hn::AllTrue(kTag, hn::Eq(bits, hn::Zero(kTag)))) {
@@ -67,20 +84,23 @@ bool differ(const Word* a, const Word* b, size_t blocks) {
 }
 
 void compare(const Word* a, const Word* b, size_t blocks, WordMask* different) {
+  const Prefetcher fetch_ahead(blocks * kBlockWords);
   for (size_t block = 0; block < blocks; ++block) {
-    different[block] = compare_block(a + block * kBlockWords, b + block * kBlockWords);
+    different[block] = compare_block(a + block * kBlockWords, b + block * kBlockWords, fetch_ahead);
   }
 }
 
 void find_host_writes(const Word* view, const Word* baseline, const WordMask* stale, Word key,
                       size_t blocks, WordMask* written) {
+  const Prefetcher fetch_ahead(blocks * kBlockWords);
   for (size_t block = 0; block < blocks; ++block) {
     const size_t first = block * kBlockWords;
     WordMask found = 0;
     if (stale[block] != ~WordMask{0}) {
-      found = compare_block(view + first, baseline + first) & ~stale[block];
+      found = compare_block(view + first, baseline + first, fetch_ahead) & ~stale[block];
     }
     for (size_t i = 0; stale[block] != 0 && i < kBlockWords; i += kLanes) {
+      fetch_ahead(view + first + i);
       const Vector poisoned = poison_from(key + first + i);
       found |= (to_bits(hn::Ne(hn::Load(kTag, view + first + i), poisoned)) << i) & stale[block];
     }
@@ -89,9 +109,12 @@ void find_host_writes(const Word* view, const Word* baseline, const WordMask* st
 }
 
 // Moves one block of the baseline on to the device's words, and saves what it held before.
-HWY_INLINE WordMask advance_baseline(const Word* device, Word* baseline, Word* before) {
+HWY_INLINE WordMask advance_baseline(const Word* device, Word* baseline, Word* before,
+                                     Prefetcher fetch_ahead) {
   WordMask changed = 0;
   for (size_t i = 0; i < kBlockWords; i += kLanes) {
+    fetch_ahead(device + i);
+    fetch_ahead(baseline + i);
     const Vector now = hn::Load(kTag, device + i);
     const Vector then = hn::Load(kTag, baseline + i);
     hn::Store(then, kTag, before + i);
@@ -101,8 +124,10 @@ HWY_INLINE WordMask advance_baseline(const Word* device, Word* baseline, Word* b
   return changed;
 }
 
-HWY_INLINE void poison_plainly(Word* view, const Word* expected, WordMask words, Word key) {
+HWY_INLINE void poison_plainly(Word* view, const Word* expected, WordMask words, Word key,
+                               Prefetcher fetch_ahead) {
   for (size_t i = 0; i < kBlockWords; i += kLanes) {
+    fetch_ahead(view + i);
     const Vector held = hn::Load(kTag, view + i);
     const Mask chosen = hn::And(from_bits(words >> i), hn::Eq(held, hn::Load(kTag, expected + i)));
     hn::Store(hn::IfThenElse(chosen, poison_from(key + i), held), kTag, view + i);
@@ -111,21 +136,24 @@ HWY_INLINE void poison_plainly(Word* view, const Word* expected, WordMask words,
 
 void take_device_writes(const Word* device, Word* baseline, Word* view, WordMask* stale, Word key,
                         size_t blocks, Writers writers) {
+  const Prefetcher fetch_ahead(blocks * kBlockWords);
   alignas(kBlockSize) std::array<Word, kBlockWords> before;
   alignas(kBlockSize) std::array<Word, kBlockWords> poisoned;
   for (size_t block = 0; block < blocks; ++block) {
     const size_t first = block * kBlockWords;
-    const WordMask changed = advance_baseline(device + first, baseline + first, before.data());
+    const WordMask changed =
+        advance_baseline(device + first, baseline + first, before.data(), fetch_ahead);
     const WordMask newly_stale = changed & ~stale[block];
     if (newly_stale == 0) {
       continue;
     }
     stale[block] |= newly_stale;
     if (writers == Writers::kNone) {
-      poison_plainly(view + first, before.data(), newly_stale, key + first);
+      poison_plainly(view + first, before.data(), newly_stale, key + first, fetch_ahead);
       continue;
     }
     for (size_t i = 0; i < kBlockWords; i += kLanes) {
+      fetch_ahead(view + first + i);
       hn::Store(poison_from(key + first + i), kTag, &poisoned[i]);
     }
     poison_atomically(view + first, before.data(), poisoned.data(), newly_stale);
@@ -133,8 +161,12 @@ void take_device_writes(const Word* device, Word* baseline, Word* view, WordMask
 }
 
 void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
+  const Prefetcher fetch_ahead(words);
   size_t i = 0;
   for (; i + kLanes <= words; i += kLanes) {
+    fetch_ahead(from + i);
+    fetch_ahead(first + i);
+    fetch_ahead(second + i);
     const Vector value = hn::LoadU(kTag, from + i);
     hn::StoreU(value, kTag, first + i);
     hn::StoreU(value, kTag, second + i);

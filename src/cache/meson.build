@@ -5,7 +5,7 @@ highway_headers_dep = dependency('libhwy').partial_dependency(compile_args: true
 kernels_lib = static_library(
   'kernels',
   'kernels.cpp',
-  cpp_args: ['-mcx16', '-fno-sanitize=thread'],
+  cpp_args: ['-mcx16', '-fpeel-loops', '-fno-sanitize=thread'],
   dependencies: [base_dep, highway_headers_dep],
 )
 

@@ -62,6 +62,10 @@ class CachedMemory::Slice {
   void for_each_run(const PageMask& mask, Visit visit) const {
     WordRange run;
     for (uint64_t block = first_block; block < end_block; ++block) {
+      if (mask[block] == ~WordMask{0} && run.end == block * kBlockWords) {
+        run.end += kBlockWords;
+        continue;
+      }
       for (WordMask rest = mask[block]; rest != 0;) {
         const uint64_t first = std::countr_zero(rest);
         const uint64_t count = std::countr_one(rest >> first);
@@ -87,6 +91,19 @@ class CachedMemory::Slice {
   uint64_t origin_;
   WordRange words_;
 };
+
+inline const PageMask& CachedMemory::stale_words(uint64_t page) const {
+  static constexpr PageMask kNone{};
+  return stale_pages_.contains(page) ? bits_[page].stale : kNone;
+}
+
+inline bool CachedMemory::find_host_writes(const Slice& slice, PageMask& written) const {
+  const uint64_t first = slice.first_block_word();
+  kernels_.find_host_writes(view_.read(slice.page) + first, baseline_.read(slice.page) + first,
+                            &stale_words(slice.page)[slice.first_block], key_of(slice.page) + first,
+                            slice.blocks(), &written[slice.first_block]);
+  return slice.clip(written);
+}
 
 // Visits the part of `words` in each page of `plane` that is known to exist.
 template <typename Visit>

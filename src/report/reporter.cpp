@@ -224,7 +224,10 @@ std::optional<Finding> report(const Sighting& sighting) {
 }
 
 void count(Activity activity) {
-  tally().count(activity);
+  // Only the summary of a run reads these, and a flush of one atom would feel the addition.
+  if (channel() != nullptr) {
+    tally().count(activity);
+  }
 }
 
 std::vector<Finding> findings(uint64_t device) {

@@ -40,7 +40,7 @@ void configure(const Options& options);
 // new to the process too. Does not return from an error under halt_on_error or abort_on_error.
 std::optional<Finding> report(const Sighting& sighting);
 
-// Costs one relaxed atomic addition.
+// Costs at most one relaxed atomic addition.
 void count(Activity activity);
 
 // The findings of one device that are not suppressed, in the order of their first sighting.
