@@ -58,9 +58,9 @@ std::string draw_resources(const MemorySnapshot& memory) {
   const size_t shown = std::min(memory.resources.size(), kMaxLanes);
   std::string html;
   for (const BoundResource& resource : std::span(memory.resources).first(shown)) {
-    html += fmt::format(R"(<div class="bar lane">{}</div><p class="note">{}, {}</p>)",
-                        draw_span("resource", resource.range, memory),
-                        html_text(describe_resource(resource)), describe_bytes(resource.range));
+    html += fmt::format(R"(<p class="note">{}, {}</p><div class="bar lane">{}</div>)",
+                        html_text(describe_resource(resource)), describe_bytes(resource.range),
+                        draw_span("resource", resource.range, memory));
   }
   if (shown < memory.resources.size()) {
     html += fmt::format(R"(<p class="note">and {} more</p>)", memory.resources.size() - shown);
