@@ -8,6 +8,7 @@
 #include <climits>
 #include <cstring>
 #include <filesystem>
+#include <future>
 #include <map>
 #include <optional>
 #include <tuple>
@@ -17,10 +18,24 @@
 #include "report/fork_safe_mutex.hpp"
 #include "report/libdw.hpp"
 
+// NOLINTNEXTLINE(bugprone-reserved-identifier): null unless the program has LeakSanitizer.
+extern "C" [[gnu::weak, gnu::visibility("default")]] void __lsan_do_leak_check();
+
 namespace vkstale {
 namespace {
 
 constexpr const char* kProgramPath = "/proc/self/exe";
+
+// LeakSanitizer can misjudge where libdw's thread-local variables are, and then crashes at exit.
+// Under it libdw gets a thread of its own, whose variables are gone by then.
+template <typename Work>
+void use_libdw(Work work) {
+  if (&__lsan_do_leak_check != nullptr) {
+    std::async(std::launch::async, work).get();
+  } else {
+    work();
+  }
+}
 
 // Where an address lies, as the dynamic linker sees it now.
 struct Placement {
@@ -71,6 +86,24 @@ class Module {
         name.starts_with("libVkLayer_")) {
       return;
     }
+    use_libdw([&] { open(path); });
+  }
+
+  // None in a driver, the loader or a layer.
+  const std::vector<Frame>& frames_at(uint64_t offset) {
+    std::vector<Frame>& frames = frames_by_offset_[offset];
+    if (frames.empty() && debug_info_) {
+      use_libdw([&] { frames = debug_info_->frames_at(offset); });
+      for (Frame& frame : frames) {
+        frame.module = path_;
+        frame.module_offset = offset;
+      }
+    }
+    return frames;
+  }
+
+ private:
+  void open(const std::string& path) {
     if (path == kProgramPath) {
       std::error_code error;
       path_ = std::filesystem::read_symlink(path, error);
@@ -85,20 +118,6 @@ class Module {
     }
   }
 
-  // None in a driver, the loader or a layer.
-  const std::vector<Frame>& frames_at(uint64_t offset) {
-    std::vector<Frame>& frames = frames_by_offset_[offset];
-    if (frames.empty() && debug_info_) {
-      frames = debug_info_->frames_at(offset);
-      for (Frame& frame : frames) {
-        frame.module = path_;
-        frame.module_offset = offset;
-      }
-    }
-    return frames;
-  }
-
- private:
   std::string path_;
   std::optional<DebugInfo> debug_info_;
   std::map<uint64_t, std::vector<Frame>> frames_by_offset_;
