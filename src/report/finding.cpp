@@ -75,6 +75,22 @@ std::string_view base_name(std::string_view path) {
   return slash == std::string_view::npos ? path : path.substr(slash + 1);
 }
 
+std::string_view without_parameters(std::string_view function) {
+  const size_t close = function.find_last_of("):>}");
+  if (close == std::string_view::npos || function[close] != ')') {
+    return function;
+  }
+  int depth = 0;
+  for (size_t at = close; at > 0; --at) {
+    if (function[at] == ')') {
+      ++depth;
+    } else if (function[at] == '(' && --depth == 0) {
+      return function.substr(0, at);
+    }
+  }
+  return function;
+}
+
 std::span<const Frame> own_frames(std::span<const Frame> stack) {
   const auto first = std::find_if_not(stack.begin(), stack.end(), is_runtime);
   return first == stack.end() ? stack : stack.subspan(first - stack.begin());

@@ -91,6 +91,9 @@ struct Finding {
 // What follows the last slash.
 std::string_view base_name(std::string_view path);
 
+// A demangled name without its parameters, and without the qualifiers after them.
+std::string_view without_parameters(std::string_view function);
+
 // `stack` from the program's own innermost frame on: without memcpy and its like.
 std::span<const Frame> own_frames(std::span<const Frame> stack);
 

@@ -90,8 +90,7 @@ bool Suppressions::Rule::matches(const Frame& frame) const {
   const auto matches_path = [&](std::string_view path) {
     return matches(names_a_folder ? path : base_name(path));
   };
-  const std::string_view function = frame.function;
-  return matches(function) || matches(function.substr(0, function.rfind('('))) ||
+  return matches(frame.function) || matches(without_parameters(frame.function)) ||
          matches_path(frame.file) || matches_path(frame.module);
 }
 

@@ -95,7 +95,8 @@ std::string describe_layout(const MemorySnapshot& memory) {
 }
 
 std::string describe_resource(const BoundResource& resource) {
-  return with_name(resource.type, resource.name);
+  return with_name(resource.name.empty() ? "an unnamed " + resource.type : resource.type,
+                   resource.name);
 }
 
 std::string describe_source(const Frame& frame) {
@@ -115,7 +116,8 @@ std::string describe_place(const Finding& finding) {
   const std::string source = describe_source(frame);
   const std::string place =
       source.empty() ? describe_module(frame) : std::string(base_name(source));
-  return frame.function.empty() ? place : fmt::format("{} in {}", place, printable(frame.function));
+  const std::string function = printable(without_parameters(frame.function));
+  return function.empty() ? place : fmt::format("{} in {}", place, function);
 }
 
 std::string describe_culprit(const Finding& finding) {

@@ -35,7 +35,7 @@ std::string describe_layout(const MemorySnapshot& memory);     // 4096 bytes, ty
 std::string describe_resource(const BoundResource& resource);  // buffer "vertices"
 std::string describe_source(const Frame& frame);               // /src/app.cpp:12, or nothing
 std::string describe_module(const Frame& frame);               // app+0x1234
-std::string describe_place(const Finding& finding);            // app.cpp:12 in upload(), or nothing
+std::string describe_place(const Finding& finding);            // app.cpp:12 in upload, or nothing
 std::string describe_culprit(const Finding& finding);          // Read at
 std::string describe_count(const Finding& finding);            // 3 times
 

@@ -90,7 +90,7 @@ TEST(Merging, AddsTotalsAndTheCountsOfOneBug) {
   EXPECT_EQ(format_summary(report, Colour::kOff),
             "vkstale: 3 devices, 0 non-coherent allocations, 6 maps, 0 flushes, 0 invalidates\n"
             "vkstale: 1 error, 1 warning\n"
-            "  missing-invalidate at download.cpp:12 in app::download(int) (seen 2 times)\n"
+            "  missing-invalidate at download.cpp:12 in app::download (seen 2 times)\n"
             "  lost-device-write (seen once)\n");
 }
 

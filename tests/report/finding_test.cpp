@@ -22,6 +22,14 @@ TEST(Kinds, AreInTheOrderOfTheirEnumerationAndFoundByName) {
   }
 }
 
+TEST(FunctionNames, LoseTheirParametersAndNothingElse) {
+  EXPECT_EQ(without_parameters("main"), "main");
+  EXPECT_EQ(without_parameters("a::b(void (*)(int)) const"), "a::b");
+  EXPECT_EQ(without_parameters("f()::{lambda()#1}::operator()(int)"),
+            "f()::{lambda()#1}::operator()");
+  EXPECT_EQ(without_parameters("(anonymous namespace)::f"), "(anonymous namespace)::f");
+}
+
 TEST(Identity, IgnoresLeadingFramesOfTheRuntime) {
   Finding other = sample_finding();
   other.stack[0].module_offset += 16;
@@ -91,7 +99,7 @@ ERROR: vkstale: missing-invalidate
   In process 77:
     app --fast
 
-SUMMARY: vkstale: missing-invalidate at download.cpp:12 in app::download(int)
+SUMMARY: vkstale: missing-invalidate at download.cpp:12 in app::download
 ==================
 )");
 }
