@@ -1,0 +1,44 @@
+subject = executable(
+  'subject',
+  'subject.cpp',
+  dependencies: support_dep,
+  override_options: ['optimization=0', 'debug=true'],
+)
+subject_asan = executable(
+  'subject_asan',
+  'subject.cpp',
+  dependencies: support_dep,
+  override_options: ['optimization=0', 'debug=true'],
+  # Unless the build has a sanitizer already, which might not mix with this one.
+  cpp_args: get_option('b_sanitize') == 'none' ? '-fsanitize=address' : [],
+  link_args: get_option('b_sanitize') == 'none' ? '-fsanitize=address' : [],
+)
+
+cli_test = executable(
+  'cli_test',
+  'outputs_test.cpp',
+  'run_test.cpp',
+  cpp_args: [
+    '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
+    '-DBINDIR="@0@"'.format(get_option('bindir')),
+    '-DLIBDIR="@0@"'.format(get_option('libdir')),
+  ],
+  dependencies: [options_dep, gtest_dep],
+  override_options: unoptimized,
+)
+
+cli_environment = environment({'VKSTALE_OPTIONS': 'engine=builtin'})
+cli_environment.prepend('PATH', meson.current_build_dir(), fs.parent(vkstale_cli.full_path()))
+
+foreach suite, filter : {'cli': '-Browser.*', 'chromium': 'Browser.*'}
+  test(
+    suite,
+    cli_test,
+    args: '--gtest_filter=' + filter,
+    env: cli_environment,
+    depends: [vkstale_cli, icd_lib, subject, subject_asan],
+    protocol: 'gtest',
+    suite: suite,
+    timeout: 600,
+  )
+endforeach

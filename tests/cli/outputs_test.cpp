@@ -1,0 +1,140 @@
+// The files that `vkstale run` writes, and `vkstale report`.
+#include <unistd.h>
+
+#include "tests/cli/shell.hpp"
+
+namespace vkstale::test {
+namespace {
+
+using testing::StartsWith;
+
+// A real report of the first release. Users keep theirs: never change this one.
+constexpr const char* kCopyOldReport =
+    "cp '" SOURCE_ROOT "/tests/cli/data/version-1.json' old.json";
+
+constexpr const char* kValidate = "jsonschema '" SOURCE_ROOT "/docs/report.schema.json' -i ";
+
+class Outputs : public Shell {
+ protected:
+  Outputs() { sh(kCopyOldReport); }
+};
+
+TEST_F(Outputs, JsonObeysTheSchema) {
+  sh("vkstale run --json empty.json -- true\n"
+     "vkstale run --json full.json -- subject $'name=\\xff\\e' forget_flush lose_device_write\n"
+     "sed 's/\"count\"/\"times\"/' full.json >wrong.json");
+  for (const std::string name : {"empty.json", "full.json", "old.json"}) {
+    const Outcome outcome = sh(kValidate + name);
+    EXPECT_EQ(outcome.status, 0) << name << outcome.err;
+  }
+  EXPECT_THAT(sh(std::string(kValidate) + "wrong.json").err, HasSubstr("'count' is a required"));
+}
+
+TEST_F(Outputs, TheSchemaKnowsEveryKindThatSarifHasARuleFor) {
+  const Outcome outcome = sh(
+      "vkstale report old.json --sarif - | grep -Po '\"id\": \\K\".*\"' | tee kinds |\n"
+      "  while read -r kind; do grep -o \"$kind\" '" SOURCE_ROOT "/docs/report.schema.json'; done");
+  EXPECT_THAT(outcome.out, HasSubstr("missing-flush"));
+  EXPECT_EQ(outcome.out, scratch.read("kinds"));
+}
+
+TEST_F(Outputs, AreAllWrittenAfterACrash) {
+  sh("vkstale run --json a.json --sarif a.sarif --html a.html --source-root '" SOURCE_ROOT
+     "' -- subject forget_invalidate crash");
+  EXPECT_THAT(scratch.read("a.json"), HasSubstr("\"status\": 137"));
+  EXPECT_THAT(scratch.read("a.sarif"), HasSubstr("\"uri\": \"tests/cli/subject.cpp\""));
+  EXPECT_THAT(scratch.read("a.html"), HasSubstr("stale offending"));
+}
+
+TEST_F(Outputs, ReplaceAnOldFileInOneStepAndKeepItsModeAndLinks) {
+  const Outcome outcome =
+      sh("echo old >out; chmod 640 out; ln out reader; ln -s out link\n"
+         "vkstale run --json link -- cat out; cat reader; stat -c %a out; readlink link");
+  EXPECT_EQ(outcome.out, "old\nold\n640\nout\n");
+  EXPECT_THAT(scratch.read("out"), StartsWith("{"));
+}
+
+TEST_F(Outputs, GoToPipesAndAfterTheCommandsOwnOutput) {
+  EXPECT_THAT(sh("vkstale run --json /dev/stdout -- echo first").out, StartsWith("first\n{"));
+  EXPECT_THAT(sh("mkfifo pipe; vkstale run --json pipe -- true & cat pipe").out, StartsWith("{"));
+}
+
+TEST_F(Outputs, OneThatFailsLateFailsTheRunAndSparesTheOthers) {
+  const Outcome outcome = sh("mkdir gone; vkstale run --json gone/a --html b -- rmdir gone");
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_THAT(outcome.err, HasSubstr("gone/a: cannot be written"));
+  EXPECT_TRUE(scratch.has("b"));
+}
+
+using Merging = Outputs;
+
+TEST_F(Merging, JoinsTheShardsSightingsOfOneBug) {
+  const Outcome outcome =
+      sh("vkstale run --json 1.json -- subject lose_host_write\n"
+         "vkstale run --json 2.json -- subject lose_host_write forget_flush\n"
+         "vkstale run --json 3.json -- subject round_trip\n"
+         "vkstale report ?.json --json 1.json && vkstale report 1.json");
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_EQ(findings_in(outcome.out), 2U);
+  EXPECT_THAT(outcome.out, HasSubstr("3 devices"));
+  EXPECT_THAT(outcome.out, HasSubstr("lost-host-write (seen 2 times)"));
+}
+
+TEST_F(Merging, OpensAReportOfTheFirstRelease) {
+  const Outcome outcome = sh("vkstale report old.json");
+  EXPECT_EQ(findings_in(outcome.out), 3U);
+  EXPECT_THAT(outcome.out, HasSubstr("2 errors, 1 warning"));
+  EXPECT_THAT(outcome.out, HasSubstr("in buffer \"staging\", bound at bytes 0..16384"));
+}
+
+TEST_F(Merging, NamesABadShardAndWritesNothing) {
+  const Outcome outcome =
+      sh("head -c 500 old.json >cut.json; vkstale report old.json cut.json --html page");
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_THAT(outcome.err, HasSubstr("cut.json: not JSON"));
+  EXPECT_FALSE(scratch.has("page"));
+}
+
+TEST_F(Merging, RefusesToMakeACleanReportOfNoFiles) {
+  EXPECT_EQ(sh("vkstale report --json out").status, 2);
+}
+
+class Browser : public Shell {
+ protected:
+  Outcome chromium(const std::string& arguments) const {
+    return sh(std::string("chromium --headless --disable-gpu --disable-quic --no-first-run "
+                          "--disable-background-networking --disable-component-update "
+                          "--disable-sync --user-data-dir=\"$(mktemp -d -p \"$PWD\")\" ") +
+              (geteuid() == 0 ? "--no-sandbox " : "") + arguments);
+  }
+};
+
+// The page has no script, so one that measures it is added, in place of the policy that forbids it.
+constexpr const char* kProbe = R"(<script>
+  const box = (selector) => document.querySelector(selector).getBoundingClientRect();
+  const colour = (selector) => getComputedStyle(document.querySelector(selector)).backgroundColor;
+  document.title = [
+    `caption: ${document.querySelector("figure .note").textContent}`,
+    `foreign elements: ${document.querySelectorAll("img, link, iframe").length}`,
+    `atoms: ${document.querySelector(".atoms").querySelectorAll("i").length}`,
+    `visible: ${box(".atoms .offending").height > 8}`,
+    `beside: ${box("figure").left >= box(".fix").right}`,
+    `colours: ${new Set([".atoms .clean", ".atoms .dirty", ".atoms .stale"].map(colour)).size}`,
+    `fits: ${box(".atoms i:last-child").right <= box("figure").right + 1}`,
+  ].join("; ");
+</script>)";
+
+TEST_F(Browser, DrawsTheAtomsBesideAFindingAndKeepsNamesText) {
+  scratch.write("probe", kProbe);
+  sh("vkstale run --html page.html -- subject 'name=<img src=x>' forget_flush forget_invalidate\n"
+     "grep -v Content-Security-Policy page.html | cat - probe >probed.html");
+  const Outcome outcome =
+      chromium("--window-size=1100,800 --dump-dom probed.html | grep '<title>'");
+  EXPECT_EQ(outcome.out,
+            "<title>caption: buffer \"&lt;img src=x&gt;\", bytes 0..16384; foreign elements: 0; "
+            "atoms: 256; visible: true; beside: true; colours: 3; fits: true</title>\n")
+      << outcome.err;
+}
+
+}  // namespace
+}  // namespace vkstale::test

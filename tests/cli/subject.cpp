@@ -1,0 +1,127 @@
+// The program that the command's tests run. It does the steps that its arguments name, in order.
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <cstring>
+#include <map>
+#include <span>
+
+#include "tests/support/commands.hpp"
+
+namespace vkstale::test {
+namespace {
+
+constexpr VkDeviceSize kSize = 16 * kKiB;
+
+std::string buffer_name = "staging";
+
+struct NamedBuffer : MappedBuffer {
+  explicit NamedBuffer(const Device& device) : MappedBuffer(device, kSize) {
+    device.set_name(VK_OBJECT_TYPE_BUFFER, static_cast<VkBuffer>(*this), buffer_name);
+  }
+};
+
+void round_trip(const Device& device) {
+  const NamedBuffer buffer(device);
+  buffer.write(0, 1);
+  buffer.flush();
+  fill_on_device(device, buffer, 2);
+  buffer.invalidate();
+  printf("read %u\n", buffer.read(0));
+}
+
+void forget_invalidate(const Device& device) {
+  const NamedBuffer buffer(device);
+  fill_on_device(device, buffer, 2);
+  // A size that the compiler cannot know makes it call the C library.
+  std::vector<std::byte> copy(buffer.size());
+  memcpy(copy.data(), buffer.at(), copy.size());
+}
+
+void forget_flush(const Device& device) {
+  const NamedBuffer buffer(device);
+  buffer.write(0, 1);
+  seen_by_device(device, buffer, 0);
+}
+
+void forget_flush_of_zeros(const Device& device) {
+  const NamedBuffer buffer(device);
+  buffer.fill(0);
+  seen_by_device(device, buffer, 0);
+}
+
+void lose_host_write(const Device& device) {
+  const NamedBuffer buffer(device);
+  buffer.write(0, 1);
+  buffer.invalidate();
+}
+
+void lose_device_write(const Device& device) {
+  const NamedBuffer buffer(device);
+  fill_on_device(device, buffer, 2, 0, 4);
+  buffer.write(32, 1);
+  buffer.flush(0, 64);
+}
+
+void flush_badly_a_million_times(const Device& device) {
+  const NamedBuffer buffer(device);
+  const VkMappedMemoryRange range = buffer.range(0, 3);
+  for (int repeat = 0; repeat < 1'000'000; ++repeat) {
+    vkFlushMappedMemoryRanges(device, 1, &range);
+  }
+}
+
+void print_atom_size(const Device& device) {
+  printf("atom %zu\n", device.instance()->properties().limits.nonCoherentAtomSize);
+}
+
+// The child goes on with the later steps first, and then the parent does.
+void fork_and_wait(const Device&) {
+  const pid_t child = fork();
+  if (child != 0) {
+    waitpid(child, nullptr, 0);
+  }
+}
+
+void list_inherited_descriptors(const Device&) {
+  execlp("ls", "ls", "/proc/self/fd", nullptr);
+}
+
+void do_steps(std::span<char*> words) {
+  const std::map<std::string_view, void (*)(const Device&)> steps{
+      {"round_trip", round_trip},
+      {"forget_invalidate", forget_invalidate},
+      {"forget_flush", forget_flush},
+      {"forget_flush_of_zeros", forget_flush_of_zeros},
+      {"lose_host_write", lose_host_write},
+      {"lose_device_write", lose_device_write},
+      {"flush_badly_a_million_times", flush_badly_a_million_times},
+      {"print_atom_size", print_atom_size},
+      {"fork", fork_and_wait},
+      {"list_inherited_descriptors", list_inherited_descriptors},
+      {"crash", [](const Device&) { raise(SIGKILL); }},
+      {"_exit", [](const Device&) { _exit(0); }},
+  };
+  const Device device({.layers = false});
+  for (const std::string_view word : words) {
+    if (word.starts_with("name=")) {
+      buffer_name = word.substr(strlen("name="));
+    } else {
+      steps.at(word)(device);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace vkstale::test
+
+int main(int argc, char** argv) try {
+  setvbuf(stdout, nullptr, _IOLBF, 0);
+  vkstale::test::do_steps({argv + 1, argv + argc});
+  return 0;
+} catch (const std::exception& error) {
+  fprintf(stderr, "subject: %s\n", error.what());
+  return 1;
+}
