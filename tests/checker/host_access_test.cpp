@@ -288,12 +288,11 @@ class DrawnImage : public Watched {
     canvas.draw(commands, result).run();
     target.memory().map();
     target.memory().invalidate();
-    EXPECT_EQ(target.memory().read(target.offset_of(3, 2)), 7U);
+    EXPECT_EQ(target.memory().read(0), 7U);
   }
 
-  Image target{device,
-               {.tiling = VK_IMAGE_TILING_LINEAR, .usage = Canvas::kShape.usage},
-               MemoryKind::kNonCoherent};
+  // SwiftShader draws to no linear image. Every texel is alike, so the layout does not matter.
+  Image target{device, Canvas::kShape, MemoryKind::kNonCoherent};
 };
 
 TEST_F(DrawnImage, ReachesTheHostByASubpassDependency) {

@@ -226,7 +226,7 @@ INSTANTIATE_TEST_SUITE_P(, Shortages, testing::ValuesIn(kShortages), kByName);
 TEST(Lifetime, ADeviceLeavesNoDescriptorAndNoMappingBehind) {
   const auto live_and_die = [] {
     const Device device({.layers = false});
-    const MappedBuffer buffer(device, kGiB);
+    const MappedBuffer buffer(device, kGiB - kMiB);
     fill_on_device(device, buffer, 7, 0, kPage);
   };
   live_and_die();

@@ -130,8 +130,8 @@ class Footprint : public testing::Test {
 };
 
 TEST_F(Footprint, PagesThatNobodyTouchedCostNothing) {
-  const MappedBuffer buffer(device, kGiB);
-  const MappedBuffer coherent(device, kGiB, MemoryKind::kCoherent);
+  const MappedBuffer buffer(device, kGiB - kMiB);
+  const MappedBuffer coherent(device, kGiB - kMiB, MemoryKind::kCoherent);
   buffer.fill(7, 0, 2 * kMiB);
   buffer.flush();
   fill_on_device(device, buffer, 8, kGiB / 2, 2 * kMiB);

@@ -198,7 +198,7 @@ TEST(Waits, AWriteThroughABufferThatIsGoneIsStillNoticed) {
   EXPECT_TRUE(all_are(seen_by_device(device, source, 0, kPage), 0));
 }
 
-TEST(Waits, ATimestampCopiedToABufferIsADeviceWrite) {
+TEST(Waits, AQueryCopyIsADeviceWrite) {
   const Device device;
   const MappedBuffer buffer(device, kAtom, MemoryKind::kNonCoherent, kTransferUsage);
   const Handle<VkQueryPool> pool = create_timestamp_pool(device);

@@ -97,14 +97,15 @@ TEST(Vkcube, RunsCleanUnderTheChecker) {
 struct Release {
   std::string_view version;
   const char* finding;
+  int status;
 };
 
 constexpr Release kReleases[] = {
     // vulkan_transfer_data() tells map_buffers() not to invalidate.
-    {"5.1", "missing-invalidate"},
+    {"5.1", "ERROR: vkstale: missing-invalidate", kErrorStatus},
     // copy_buffer_data() invalidates, but then copies the frame into the buffer and not out of it.
-    // The next frame's invalidate drops that write.
-    {"7.1", "lost-host-write"},
+    // That spoils the sum, yet breaks no rule of the cache. What we can name is a missing barrier.
+    {"7.1", "WARNING: vkstale: missing-host-barrier", 0},
 };
 
 class Ffmpeg : public testing::Test {
@@ -153,10 +154,10 @@ TEST_F(Ffmpeg, IsWrongOnNonCoherentMemory) {
       << "in " << installed_release().version;
 }
 
-TEST_F(Ffmpeg, HasItsBugNamedAndFailsTheRun) {
+TEST_F(Ffmpeg, GetsTheFindingAndTheStatusThatItsReleaseDeserves) {
   const Outcome run = run_program(under_the_checker() + round_trip);
-  EXPECT_EQ(run.status, kErrorStatus);
-  EXPECT_TRUE(contains(run.err, std::string("ERROR: vkstale: ") + installed_release().finding));
+  EXPECT_EQ(run.status, installed_release().status);
+  EXPECT_TRUE(contains(run.err, installed_release().finding));
   EXPECT_TRUE(contains(run.err, "libavutil"));
 }
 

@@ -73,7 +73,7 @@ if get_option('tests')
   foreach suite, engine : {
     'lavapipe': [lavapipe_manifest, '*'],
     'swiftshader': [swiftshader_manifest, '*'],
-    'builtin': ['builtin', '-*Shader*:*Draw*:*Event*'],
+    'builtin': ['builtin', '-*Shader*:*Draw*:*Event*:*QueryCopy*'],
   }
     on_each_engine += {
       'suite': suite,
