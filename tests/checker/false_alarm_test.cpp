@@ -176,6 +176,18 @@ TEST_F(UnflushedAtom, MayHaveNeighboursThatAShaderReadsAndWrites) {
   EXPECT_TRUE(all_are(buffer.words(0, kAfter + kPage), 8));
 }
 
+TEST_F(UnflushedAtom, DoesNotHideAShadersWriteToItsIdlePage) {
+  constexpr uint32_t kCounter = kDirty + 2 * kAtom;
+  const Adder adder(device, result, buffer);
+  for (int wait = 0; wait < 20; ++wait) {
+    fill_on_device(device, result, 0);
+  }
+  adder.run({.addend = 5, .destination_offset = kCounter});
+  buffer.write(kCounter, 7);
+  buffer.flush();
+  EXPECT_EQ(seen_by_device(device, buffer, kCounter), 7U);
+}
+
 TEST_F(UnflushedAtom, MayBeReadByACommandThatWasRecordedOver) {
   Commands commands(device);
   commands.copy(buffer, result, kSize).end();
