@@ -36,9 +36,9 @@ icd_lib = shared_library(
 
 # Its library_path is relative, so one file serves the build tree and any installed one.
 icd_manifest = configure_file(
-  input: 'vkstale_icd.json',
+  input: 'vkstale_icd.json.in',
   output: 'vkstale_icd.json',
-  copy: true,
+  configuration: {'library': 'libvulkan_vkstale.so'},
   install_dir: icd_install_dir,
 )
 

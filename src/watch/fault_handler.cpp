@@ -94,7 +94,8 @@ class Fault {
         !single_step::is_possible()) {
       return false;
     }
-    if (access_.base_register && stays_inside()) {
+    // Page tracking learns of a write only if it goes through the guarded mapping itself.
+    if (access_.base_register && !access_.writes && stays_inside()) {
       const uintptr_t distance = reinterpret_cast<uintptr_t>(target_.unguarded) - origin_;
       single_step::begin_redirected(context_, access_, static_cast<intptr_t>(distance));
       return true;

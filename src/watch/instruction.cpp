@@ -270,7 +270,8 @@ MemoryAccess decode_access(const mcontext_t& machine, uintptr_t fault_address) {
   const Opcode opcode = read_opcode(reinterpret_cast<const uint8_t*>(machine.gregs[REG_RIP]));
   MemoryAccess access;
   access.addresses = ByteRange::sized(fault_address, 1);
-  access.reads = (machine.gregs[REG_ERR] & kWriteFault) == 0 || updates_old_value(opcode);
+  access.writes = (machine.gregs[REG_ERR] & kWriteFault) != 0;
+  access.reads = !access.writes || updates_old_value(opcode);
 
   if (opcode.map == 0 && (opcode.within(0xa4, 0xa7) || opcode.within(0xaa, 0xaf))) {
     decode_string_access(machine, opcode, fault_address, access);

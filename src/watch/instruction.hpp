@@ -15,6 +15,7 @@ struct MemoryAccess {
   ByteRange addresses;
   // It uses what the memory held. An increment does, though its fault is that of a write.
   bool reads = false;
+  bool writes = false;
   // A string instruction, such as `rep movsb`. A single step would move one byte.
   bool repeats = false;
 

@@ -1,7 +1,7 @@
 // A fault shows only a page's first access. To see the next, the faulting instruction is let
 // through alone, with the trap flag set, and the guard stays up.
 //
-// Where it can be done, the instruction is sent to the unguarded mapping of the same bytes. Opening
+// Where it can be done, a read is sent to the unguarded mapping of the same bytes. Opening
 // the page instead lets other threads through unseen for that moment.
 #pragma once
 

@@ -95,6 +95,10 @@ Words command_from(const CLI::App& app, const Words& tail) {
   if (!command.empty() && command.front().starts_with('-')) {
     refuse_flag(app, command.front());
   }
+  if (!command.empty() && !tail.empty() && (command.front() == "0" || command.front() == "1")) {
+    throw InputError(
+        fmt::format("a switch takes its value after '=', as in --watch={}", command.front()));
+  }
   const bool tail_begins_it = command.empty() && !tail.empty();
   command.insert(command.end(), tail.begin() + (tail_begins_it ? 1 : 0), tail.end());
   return command;
