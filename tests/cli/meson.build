@@ -16,6 +16,7 @@ subject_asan = executable(
 
 cli_test = executable(
   'cli_test',
+  'doctor_test.cpp',
   'outputs_test.cpp',
   'run_test.cpp',
   cpp_args: [
@@ -36,7 +37,7 @@ foreach suite, filter : {'cli': '-Browser.*', 'chromium': 'Browser.*'}
     cli_test,
     args: '--gtest_filter=' + filter,
     env: cli_environment,
-    depends: [vkstale_cli, icd_lib, subject, subject_asan],
+    depends: [vkstale_cli, vkstale_demo, icd_lib, subject, subject_asan],
     protocol: 'gtest',
     suite: suite,
     timeout: 600,
