@@ -14,6 +14,9 @@ class PageTables {
  public:
   explicit PageTables(PageTracking wanted);
 
+  // The one that was wanted, or the best after it that works here.
+  PageTracking method() const { return method_; }
+
   // Appends the runs of `pages`, counted from `base`, that are present. False if it cannot tell.
   bool find_present(const std::byte* base, PageRange pages, std::pmr::vector<PageRange>& runs);
 

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <cstdlib>
+#include <filesystem>
 #include <nlohmann/json.hpp>
 #include <sstream>
 
@@ -46,15 +47,16 @@ std::string library_of_manifest(const std::string& path) {
   const auto driver = manifest.find("ICD");
   if (driver == manifest.end() || !driver->contains("library_path") ||
       !driver->at("library_path").is_string()) {
-    throw InputError(
-        fmt::format("{} is not a driver's manifest: it must be JSON with ICD.library_path", path));
+    throw InputError(fmt::format(
+        "{} is not a driver's manifest: it is not JSON with an ICD.library_path", path));
   }
   auto library = driver->at("library_path").get<std::string>();
   // A bare name is for the dynamic linker to find. Any other relative path starts at the manifest.
   if (library.starts_with('/') || library.find('/') == std::string::npos) {
     return library;
   }
-  return path.substr(0, path.rfind('/') + 1) + library;
+  const std::filesystem::path folder = std::filesystem::absolute(path).parent_path();
+  return folder / (library.starts_with("./") ? library.substr(2) : library);
 }
 
 }  // namespace vkstale

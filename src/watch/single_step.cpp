@@ -90,7 +90,8 @@ void begin_redirected(ucontext_t& context, const MemoryAccess& access, intptr_t 
           .base_register = access.base_register.value_or(-1)};
   greg_t& base = context.uc_mcontext.gregs[step.base_register];
   step.base_value = base;
-  base = static_cast<greg_t>(static_cast<uint64_t>(base) + distance);
+  const uint64_t moved = static_cast<uint64_t>(base) + static_cast<uint64_t>(distance);
+  base = static_cast<greg_t>(moved);
   begin(context);
 }
 

@@ -153,14 +153,16 @@ class EachTarget : public testing::TestWithParam<const Kernels*> {
     return page;
   }
 
-  static Page changed(Page page, const PageMask& words) {
+  static Page changed(const Page& before, const PageMask& words) {
+    Page page = before;
     for (uint64_t word = 0; word < kPageWords; ++word) {
       page[word] ^= has(words, word) ? Word{1} << (word % 32) : 0;
     }
     return page;
   }
 
-  static Page poisoned(Page page, const PageMask& words) {
+  static Page poisoned(const Page& before, const PageMask& words) {
+    Page page = before;
     for (uint64_t word = 0; word < kPageWords; ++word) {
       page[word] = has(words, word) ? poison::for_key(kKey + word) : page[word];
     }
