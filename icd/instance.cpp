@@ -107,6 +107,7 @@ VkResult create_instance(const VkInstanceCreateInfo* info, const VkAllocationCal
     } catch (...) {
       reinterpret_cast<PFN_vkDestroyInstance>(
           engine.get_instance_proc_addr(*handle, "vkDestroyInstance"))(*handle, callbacks);
+      *handle = VK_NULL_HANDLE;  // The loader destroys whatever is left here, even after an error.
       throw;
     }
     return VK_SUCCESS;

@@ -164,6 +164,20 @@ TEST_F(Callbacks, MayFailAnywhereInMakingADevice) {
   fail_each_call_of([&] { const Device device(instance, counted); });
 }
 
+TEST_F(Callbacks, MayFailAnywhereInMakingAnInstance) {
+  counted.options = "engine=builtin";
+  // The loader may give any error for its own failures, so the code is not judged.
+  int nth = 0;
+  do {
+    allocator.fail_call(++nth);
+    const VkResult result = result_of([&] { const Instance instance(counted); });
+    ASSERT_TRUE(result == VK_SUCCESS || allocator.has_failed())
+        << "with call " << nth << " failing";
+  } while (allocator.has_failed());
+  EXPECT_GT(nth, 1) << "the callbacks were never called";
+  take_complaints();
+}
+
 struct Shortage {
   const char* name;
   int resource;
