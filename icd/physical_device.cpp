@@ -167,7 +167,7 @@ void get_memory_properties2(VkPhysicalDevice handle,
         for (uint32_t heap = 0; heap < VK_MAX_MEMORY_HEAPS; ++heap) {
           const bool exists = heap < instance.profile.heaps.size();
           budget.heapBudget[heap] = exists ? instance.profile.heaps[heap].size : 0;
-          budget.heapUsage[heap] = instance.heaps.usage(heap);
+          budget.heapUsage[heap] = exists ? Heaps::process_usage(heap) : 0;
         }
       });
 }

@@ -1,24 +1,32 @@
 #include "memory/heaps.hpp"
 
+#include <atomic>
+
 #include "vk/error.hpp"
 
 namespace vkstale {
+namespace {
+
+constinit std::array<std::atomic<uint64_t>, VK_MAX_MEMORY_HEAPS> usage_of_process{};
+
+}  // namespace
 
 Heaps::Charge Heaps::charge(uint32_t heap, uint64_t size, WhenFull when_full) {
   const std::lock_guard lock(mutex_);
   const uint32_t chosen = choose_heap(heap, size, when_full);
   usage_[chosen] += size;
+  usage_of_process[chosen] += size;
   return {this, {chosen, size}};
 }
 
 void Heaps::Refund::operator()(Heaps* heaps) const {
   const std::lock_guard lock(heaps->mutex_);
   heaps->usage_[heap] -= size;
+  usage_of_process[heap] -= size;
 }
 
-uint64_t Heaps::usage(uint32_t heap) const {
-  const std::lock_guard lock(mutex_);
-  return usage_[heap];
+uint64_t Heaps::process_usage(uint32_t heap) {
+  return usage_of_process[heap];
 }
 
 bool Heaps::is_device_local(uint32_t heap) const {

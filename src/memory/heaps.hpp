@@ -30,7 +30,8 @@ class Heaps {
   // Throws VulkanError.
   Charge charge(uint32_t heap, uint64_t size, WhenFull when_full);
 
-  uint64_t usage(uint32_t heap) const;
+  // Over all instances, since VK_EXT_memory_budget tells the usage of the process.
+  static uint64_t process_usage(uint32_t heap);
 
  private:
   bool is_device_local(uint32_t heap) const;

@@ -84,6 +84,13 @@ TEST(Budget, CountsEveryDeviceOfThePhysicalDevice) {
   EXPECT_EQ(budget_of(first).heapUsage[0], 3 * kMiB);
 }
 
+TEST(Budget, CountsEveryInstanceOfTheProcess) {
+  const Device first({.extensions = {"VK_EXT_memory_budget"}});
+  const Device of_another_instance(Config{});
+  const Memory memory(of_another_instance, kMiB);
+  EXPECT_EQ(budget_of(first).heapUsage[0], kMiB);
+}
+
 // A device with two heaps of 8 MiB: its own, then the host's.
 class FullHeap : public testing::Test {
  protected:
