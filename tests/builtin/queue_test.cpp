@@ -8,16 +8,9 @@
 namespace vkstale::test {
 namespace {
 
-// The layers are not instrumented, so ThreadSanitizer sees races between their own threads.
-#ifdef __SANITIZE_THREAD__
-constexpr bool kLayers = false;
-#else
-constexpr bool kLayers = true;
-#endif
-
 class BuiltinQueue : public testing::Test {
  protected:
-  explicit BuiltinQueue(bool layers = kLayers)
+  explicit BuiltinQueue(bool layers = true)
       : device({.options = "engine=builtin", .layers = layers}) {
     buffer.fill(0);
   }

@@ -33,11 +33,18 @@ uint32_t validation_layer_version() {
 }
 
 // Layers wrap handles, and cannot unwrap those in a call that they have never heard of.
+// The layers are not instrumented, so ThreadSanitizer sees races between their own threads.
+#ifdef __SANITIZE_THREAD__
+constexpr bool kLayersCanRun = false;
+#else
+constexpr bool kLayersCanRun = true;
+#endif
+
 bool wants_layers(const Config& config) {
   const bool maps_the_new_way =
       std::any_of(config.extensions.begin(), config.extensions.end(),
                   [](std::string_view name) { return name == VK_KHR_MAP_MEMORY_2_EXTENSION_NAME; });
-  return config.layers &&
+  return kLayersCanRun && config.layers &&
          (!maps_the_new_way || validation_layer_version() >= kFirstVersionWithPlacedMaps);
 }
 

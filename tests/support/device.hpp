@@ -23,7 +23,8 @@ struct Config {
   std::string options;
   // A manifest. Empty: the environment's VK_ICD_FILENAMES, or else the build tree's vkstale.
   std::string driver;
-  // The validation layers. They stay off if they are older than one of `extensions`.
+  // The validation layers. They stay off if they are older than one of `extensions`, and
+  // under ThreadSanitizer.
   bool layers = true;
   std::vector<const char*> extensions;
   // Chained to VkDeviceCreateInfo. Timeline semaphores, synchronization2, host query reset and
