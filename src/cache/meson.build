@@ -6,6 +6,8 @@ kernels_lib = static_library(
   'kernels',
   'kernels.cpp',
   cpp_args: ['-mcx16', '-fpeel-loops', '-fno-sanitize=thread'],
+  # Unoptimized, each vector operation is a call, and a debug build would crawl.
+  override_options: ['optimization=2'],
   dependencies: [base_dep, highway_headers_dep],
 )
 
