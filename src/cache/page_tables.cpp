@@ -40,6 +40,17 @@ constexpr uint64_t kScanPresentOrSwapped = (1U << 3) | (1U << 4);
 constexpr uint64_t kEntryPresentOrSwapped = uint64_t{3} << 62;
 
 constexpr uint64_t kEntriesPerRead = 16384;
+constexpr uint64_t kEntriesPerSkip = 64;
+
+// Has no branch, so that the compiler makes vector code of it.
+bool all_absent(const uint64_t* entries) {
+  uint64_t any = 0;
+#pragma GCC unroll 32
+  for (uint64_t i = 0; i < kEntriesPerSkip; ++i) {
+    any |= entries[i];
+  }
+  return (any & kEntryPresentOrSwapped) == 0;
+}
 
 }  // namespace
 
@@ -109,7 +120,9 @@ bool PageTables::read_entries(const std::byte* base, PageRange pages,
       return false;
     }
     for (uint64_t i = 0; i < count; ++i) {
-      if ((entries_[i] & kEntryPresentOrSwapped) != 0) {
+      if (i % kEntriesPerSkip == 0 && count - i >= kEntriesPerSkip && all_absent(&entries_[i])) {
+        i += kEntriesPerSkip - 1;
+      } else if ((entries_[i] & kEntryPresentOrSwapped) != 0) {
         append_run(runs, PageRange::sized(first + i, 1));
       }
     }

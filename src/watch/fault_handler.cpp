@@ -14,7 +14,6 @@ namespace vkstale::fault_handler {
 namespace {
 
 constexpr greg_t kInstructionFetch = 1 << 4;
-constexpr uint64_t kWidestAccess = 64;
 constexpr uint32_t kMostTriesOfABusyCache = 100'000;
 
 struct Retries {
@@ -78,15 +77,6 @@ class Fault {
                                        : target_.cache.try_find_unflushed(bytes);
   }
 
-  // An access that sticks out of the mapping would, redirected, stick out into something else.
-  bool stays_inside() const {
-    ByteRange reach{address_ - kWidestAccess, address_ + kWidestAccess};
-    for (const ByteRange lane : access_.lanes) {
-      reach = reach.hull(lane);
-    }
-    return guard_.addresses().contains(reach);
-  }
-
   bool try_to_step() {
     // After its first read, a function like strlen may read what nobody asked for.
     const bool may_overread = code_ == CodeOwner::kLibcOther && access_.reads;
@@ -94,8 +84,9 @@ class Fault {
         !single_step::is_possible()) {
       return false;
     }
-    // Page tracking learns of a write only if it goes through the guarded mapping itself.
-    if (access_.base_register && !access_.writes && stays_inside()) {
+    // Page tracking learns of a write only if it goes through the guarded mapping itself. And an
+    // access that sticks out of the mapping would, redirected, stick out into something else.
+    if (access_.base_register && !access_.writes && guard_.addresses().contains(access_.reach)) {
       const uintptr_t distance = reinterpret_cast<uintptr_t>(target_.unguarded) - origin_;
       single_step::begin_redirected(context_, access_, static_cast<intptr_t>(distance));
       return true;

@@ -168,6 +168,12 @@ uint64_t load_size(const Opcode& op) {
   if (op.code == 0x10 && (op.prefix == Prefix::kF3 || op.prefix == Prefix::kF2)) {
     return op.prefix == Prefix::kF3 ? 4 : 8;
   }
+  if (is_integer_load(op)) {
+    return (op.code & 1) != 0 ? 2 : 1;
+  }
+  if (op.code == 0x6e) {
+    return (op.rex & 8) != 0 ? 8 : 4;
+  }
   if (op.code == 0x7e && op.prefix == Prefix::kF3) {
     return 8;
   }
@@ -245,6 +251,7 @@ void decode_gather(const mcontext_t& machine, const Opcode& opcode, MemoryAccess
     if (opcode.evex ? ((mask >> lane) & 1) != 0 : read_lane(signs, lane, size) < 0) {
       const auto index = static_cast<uint64_t>(read_lane(indices, lane, index_size));
       access.lanes[lane] = ByteRange::sized(origin + (index << operand.scale_shift), size);
+      access.reach = access.reach.hull(access.lanes[lane]);
     }
   }
   if (operand.base.value_or(kStackPointer) != kStackPointer) {
@@ -287,7 +294,10 @@ MemoryAccess decode_access(const mcontext_t& machine, uintptr_t fault_address) {
   const Operand operand = read_operand(opcode);
   const ByteRange read = addresses_read(machine, opcode, operand);
   if (operand.base && read.contains(fault_address)) {
-    access.addresses = read;
+    access.addresses = access.reach = read;
+  } else {
+    const uint64_t before = read.begin == fault_address ? 0 : opcode.vector_size;
+    access.reach = {fault_address - before, fault_address + opcode.vector_size};
   }
   choose_base_register(opcode, operand, access);
   return access;

@@ -13,6 +13,8 @@ namespace vkstale {
 struct MemoryAccess {
   // Addresses that it certainly reads or writes. It may touch more.
   ByteRange addresses;
+  // It touches nothing outside these. Known only if there is a base_register.
+  ByteRange reach;
   // It uses what the memory held. An increment does, though its fault is that of a write.
   bool reads = false;
   bool writes = false;

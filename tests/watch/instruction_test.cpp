@@ -51,6 +51,14 @@ TEST(Instruction, AMaskedOrUnknownLoadIsTakenToReadOneByte) {
   EXPECT_EQ(decode(ENCODED("fldt (%%rsi)")).addresses, bytes(0, 1));
 }
 
+TEST(Instruction, ItsReachIsNoWiderThanItMustBe) {
+  EXPECT_EQ(decode(ENCODED("movd (%%rdx), %%xmm0")).reach, bytes(0, 4));
+  EXPECT_EQ(decode(ENCODED("movzwl (%%rdx), %%eax")).reach, bytes(0, 2));
+  EXPECT_EQ(decode(ENCODED("vaddps (%%rdx), %%ymm0, %%ymm0")).reach, bytes(0, 32));
+  EXPECT_TRUE(
+      decode(ENCODED("vaddps 4090(%%rdx), %%ymm0, %%ymm0"), 4096).reach.contains(bytes(4090, 32)));
+}
+
 TEST(Instruction, ARepeatedMoveReadsAllThatIsLeftOfItsSource) {
   const MemoryAccess access = decode(ENCODED("rep movsq"));
   EXPECT_EQ(access.addresses, bytes(0, 64));
