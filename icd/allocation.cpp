@@ -233,7 +233,7 @@ VkResult get_host_pointer_properties(VkDevice handle, VkExternalMemoryHandleType
   return VK_SUCCESS;
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kAllocationTable[] = {
     {"vkAllocateMemory", erased<allocate_memory>},
     {"vkFreeMemory", erased<free_memory>},
     {"vkGetDeviceMemoryCommitment", erased<get_commitment>, Offer::kAlways},
@@ -249,6 +249,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kAllocationEntryPoints = kTable;
+constinit const EntryPoints kAllocationEntryPoints = kAllocationTable;
 
 }  // namespace vkstale::icd

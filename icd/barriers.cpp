@@ -142,7 +142,7 @@ void begin_render_pass(VkCommandBuffer handle, const VkRenderPassBeginInfo* info
 
 using Call = DeviceDispatch;
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kBarrierTable[] = {
     {"vkCmdBeginRenderPass",
      erased<begin_render_pass<&Call::CmdBeginRenderPass, VkSubpassContents>>},
     {"vkCmdBeginRenderPass2",
@@ -164,6 +164,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kBarrierEntryPoints = kTable;
+constinit const EntryPoints kBarrierEntryPoints = kBarrierTable;
 
 }  // namespace vkstale::icd

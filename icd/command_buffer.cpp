@@ -109,7 +109,7 @@ struct Work<kCommand> {
   }
 
 // Draws are not here: the render pass around them is their work.
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kCommandBufferTable[] = {
     {"vkAllocateCommandBuffers", erased<allocate_buffers>},
     {"vkBeginCommandBuffer", erased<begin>},
     {"vkCmdExecuteCommands", erased<execute_commands>},
@@ -131,6 +131,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kCommandBufferEntryPoints = kTable;
+constinit const EntryPoints kCommandBufferEntryPoints = kCommandBufferTable;
 
 }  // namespace vkstale::icd

@@ -184,7 +184,7 @@ void write_buffer(VkCommandBuffer handle, VkBuffer target, VkDeviceSize offset, 
   (copy.engine().*kCommand)(handle, target, offset, size, data);
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kCopyTable[] = {
     {"vkCmdFillBuffer", erased<write_buffer<&DeviceDispatch::CmdFillBuffer, uint32_t>>},
     {"vkCmdUpdateBuffer", erased<write_buffer<&DeviceDispatch::CmdUpdateBuffer, const void*>>},
     {"vkCmdCopyBuffer", erased<copy_buffer>},
@@ -199,6 +199,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kCopyEntryPoints = kTable;
+constinit const EntryPoints kCopyEntryPoints = kCopyTable;
 
 }  // namespace vkstale::icd

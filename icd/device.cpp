@@ -72,7 +72,7 @@ VkResult set_object_name(VkDevice handle, const VkDebugUtilsObjectNameInfoEXT* i
   });
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kDeviceTable[] = {
     {"vkDestroyDevice", erased<destroy_device>},
     {"vkGetDeviceProcAddr", erased<get_device_proc_addr>, Offer::kAlways},
     {"vkSetDebugUtilsObjectNameEXT", erased<set_object_name>, Offer::kAlways},
@@ -80,6 +80,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kDeviceEntryPoints = kTable;
+constinit const EntryPoints kDeviceEntryPoints = kDeviceTable;
 
 }  // namespace vkstale::icd

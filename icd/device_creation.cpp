@@ -149,12 +149,12 @@ VkResult create_device(VkPhysicalDevice physical, const VkDeviceCreateInfo* info
   });
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kDeviceCreationTable[] = {
     {"vkCreateDevice", erased<create_device>},
 };
 
 }  // namespace
 
-constinit const EntryPoints kDeviceCreationEntryPoints = kTable;
+constinit const EntryPoints kDeviceCreationEntryPoints = kDeviceCreationTable;
 
 }  // namespace vkstale::icd

@@ -60,13 +60,13 @@ VkResult get_image_format_properties2(VkPhysicalDevice handle,
   });
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kExternalQueryTable[] = {
     {"vkGetPhysicalDeviceExternalBufferProperties", erased<get_external_buffer_properties>},
     {"vkGetPhysicalDeviceImageFormatProperties2", erased<get_image_format_properties2>},
 };
 
 }  // namespace
 
-constinit const EntryPoints kExternalQueryEntryPoints = kTable;
+constinit const EntryPoints kExternalQueryEntryPoints = kExternalQueryTable;
 
 }  // namespace vkstale::icd

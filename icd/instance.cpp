@@ -153,7 +153,7 @@ constexpr EntryPoint kGlobal[] = {
     {"vkGetInstanceProcAddr", erased<get_instance_proc_addr>},
 };
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kInstanceTable[] = {
     {"vkDestroyInstance", erased<destroy_instance>},
     {"vkEnumeratePhysicalDeviceGroups",
      erased<enumerate_devices<&InstanceDispatch::EnumeratePhysicalDeviceGroups,
@@ -165,6 +165,6 @@ constexpr EntryPoint kTable[] = {
 }  // namespace
 
 constinit const EntryPoints kGlobalEntryPoints = kGlobal;
-constinit const EntryPoints kInstanceEntryPoints = kTable;
+constinit const EntryPoints kInstanceEntryPoints = kInstanceTable;
 
 }  // namespace vkstale::icd

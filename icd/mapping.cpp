@@ -85,7 +85,7 @@ VkResult flush_or_invalidate(VkDevice handle, uint32_t count, const VkMappedMemo
   return result == VK_ERROR_UNKNOWN ? VK_SUCCESS : result;
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kMappingTable[] = {
     {"vkFlushMappedMemoryRanges", erased<flush_or_invalidate<CacheCall::kFlush>>, Offer::kAlways},
     {"vkInvalidateMappedMemoryRanges", erased<flush_or_invalidate<CacheCall::kInvalidate>>,
      Offer::kAlways},
@@ -99,6 +99,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kMappingEntryPoints = kTable;
+constinit const EntryPoints kMappingEntryPoints = kMappingTable;
 
 }  // namespace vkstale::icd

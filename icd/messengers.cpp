@@ -74,13 +74,13 @@ VkResult create_messenger(VkInstance handle, const VkDebugUtilsMessengerCreateIn
   return result;
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kMessengerTable[] = {
     {"vkCreateDebugUtilsMessengerEXT", erased<create_messenger>, Offer::kAlways},
     {"vkDestroyDebugUtilsMessengerEXT", erased<destroy_messenger>, Offer::kAlways},
 };
 
 }  // namespace
 
-constinit const EntryPoints kMessengerEntryPoints = kTable;
+constinit const EntryPoints kMessengerEntryPoints = kMessengerTable;
 
 }  // namespace vkstale::icd

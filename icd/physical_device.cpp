@@ -182,7 +182,7 @@ VkResult enumerate_extensions(VkPhysicalDevice handle, const char* layer, uint32
   });
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kPhysicalDeviceTable[] = {
     {"vkEnumerateDeviceExtensionProperties", erased<enumerate_extensions>},
     {"vkGetPhysicalDeviceFeatures", erased<get_features>},
     {"vkGetPhysicalDeviceFeatures2", erased<get_features2>},
@@ -200,6 +200,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kPhysicalDeviceEntryPoints = kTable;
+constinit const EntryPoints kPhysicalDeviceEntryPoints = kPhysicalDeviceTable;
 
 }  // namespace vkstale::icd

@@ -136,7 +136,7 @@ void get_queue2(VkDevice handle, const VkDeviceQueueInfo2* info, VkQueue* queue)
 
 using Call = DeviceDispatch;
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kQueueTable[] = {
     {"vkDeviceWaitIdle", erased<wait_idle<&Call::DeviceWaitIdle, VkDevice>>},
     {"vkGetDeviceQueue", erased<get_queue>},
     {"vkGetDeviceQueue2", erased<get_queue2>},
@@ -148,6 +148,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kQueueEntryPoints = kTable;
+constinit const EntryPoints kQueueEntryPoints = kQueueTable;
 
 }  // namespace vkstale::icd

@@ -152,7 +152,7 @@ VkResult copy_image_on_host(VkDevice handle, const newer::HostImageToImageCopy* 
 
 using Call = DeviceDispatch;
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kResourceTable[] = {
     {"vkBindBufferMemory", erased<bind<&Call::BindBufferMemory, VkBuffer>>},
     {"vkBindBufferMemory2",
      erased<
@@ -194,6 +194,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kResourceEntryPoints = kTable;
+constinit const EntryPoints kResourceEntryPoints = kResourceTable;
 
 }  // namespace vkstale::icd

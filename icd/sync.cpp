@@ -154,7 +154,7 @@ VkResult wait_for_present2(VkDevice handle, VkSwapchainKHR swapchain, const void
 
 using Call = DeviceDispatch;
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kSyncTable[] = {
     {"vkCreateSemaphore", erased<create_semaphore>},
     {"vkDestroyEvent", erased<destroy<&Call::DestroyEvent, VkEvent>>},
     {"vkDestroyFence", erased<destroy<&Call::DestroyFence, VkFence>>},
@@ -175,6 +175,6 @@ constexpr EntryPoint kTable[] = {
 
 }  // namespace
 
-constinit const EntryPoints kSyncEntryPoints = kTable;
+constinit const EntryPoints kSyncEntryPoints = kSyncTable;
 
 }  // namespace vkstale::icd

@@ -83,13 +83,13 @@ VkResult get_range_state(VkDevice handle, const void* address, VkDeviceSize size
   });
 }
 
-constexpr EntryPoint kTable[] = {
+constexpr EntryPoint kTestInterfaceTable[] = {
     {"vkstaleGetFindings", erased<get_findings>, Offer::kAlways},
     {"vkstaleGetRangeState", erased<get_range_state>, Offer::kAlways},
 };
 
 }  // namespace
 
-constinit const EntryPoints kTestInterfaceEntryPoints = kTable;
+constinit const EntryPoints kTestInterfaceEntryPoints = kTestInterfaceTable;
 
 }  // namespace vkstale::icd

@@ -1,4 +1,6 @@
 // Bugs that real programs have had, each cut down to its calls, and each beside its mended twin.
+#include <algorithm>
+
 #include "tests/checker/watched.hpp"
 #include "tests/support/pipelines.hpp"
 

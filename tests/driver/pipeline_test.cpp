@@ -1,4 +1,6 @@
 // Shaders and draws see the device's bytes, and nothing of the host view.
+#include <algorithm>
+
 #include "tests/support/fixture.hpp"
 #include "tests/support/pipelines.hpp"
 

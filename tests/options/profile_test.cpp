@@ -33,7 +33,7 @@ Profile open_file_with(const std::string& bytes) {
   return open_profile(fmt::format("/proc/self/fd/{}", file.get()));
 }
 
-std::string refusal(const std::string& bytes) {
+std::string profile_refusal(const std::string& bytes) {
   return refusal_of([&] { open_file_with(bytes); });
 }
 
@@ -130,7 +130,7 @@ TEST(ProfileFile, AByteOrderMarkAndCrlfAreFine) {
 }
 
 TEST(ProfileFile, Utf16IsRefusedByName) {
-  EXPECT_THAT(refusal(std::string("\xFF\xFE{\0}\0", 6)), HasSubstr("save it as UTF-8"));
+  EXPECT_THAT(profile_refusal(std::string("\xFF\xFE{\0}\0", 6)), HasSubstr("save it as UTF-8"));
 }
 
 TEST(ProfileFile, AnUnreadableOneIsNamedWithTheReason) {
@@ -142,16 +142,17 @@ TEST(ProfileFile, AnUnreadableOneIsNamedWithTheReason) {
 TEST(ProfileFile, TheLimitOfSizeIs64KiB) {
   std::string text = profile_text(kVersion1);
   text.resize(64 * 1024, ' ');
-  EXPECT_EQ(refusal(text), "");
-  EXPECT_THAT(refusal(text + " "), HasSubstr("longer than the limit of 64 KiB"));
+  EXPECT_EQ(profile_refusal(text), "");
+  EXPECT_THAT(profile_refusal(text + " "), HasSubstr("longer than the limit of 64 KiB"));
 }
 
 TEST(ProfileFile, DeepNestingIsRefused) {
-  EXPECT_THAT(refusal(std::string(60'000, '[')), HasSubstr("nested more than 8 deep"));
+  EXPECT_THAT(profile_refusal(std::string(60'000, '[')), HasSubstr("nested more than 8 deep"));
 }
 
 TEST(ProfileFile, ALaterVersionIsRefusedBeforeItsNewKeysAre) {
-  EXPECT_THAT(refusal(R"({"colour": 1, "version": 2})"), HasSubstr("needs a newer vkstale"));
+  EXPECT_THAT(profile_refusal(R"({"colour": 1, "version": 2})"),
+              HasSubstr("needs a newer vkstale"));
 }
 
 TEST(ProfileFile, AMistakeIsNamedWithItsPlace) {
@@ -175,7 +176,8 @@ TEST(ProfileFile, AMistakeIsNamedWithItsPlace) {
       {edited("[\"DEVICE_LOCAL\"]", "[]"), "heaps: at least one must be DEVICE_LOCAL"},
   };
   for (const auto& [text, message] : cases) {
-    EXPECT_THAT(refusal(text), testing::AllOf(StartsWith("/proc/self/fd/"), HasSubstr(message)));
+    EXPECT_THAT(profile_refusal(text),
+                testing::AllOf(StartsWith("/proc/self/fd/"), HasSubstr(message)));
   }
 }
 

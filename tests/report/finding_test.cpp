@@ -143,7 +143,7 @@ bool hides(std::string_view rules) {
   return Suppressions::parse(rules, "rules").hide_code(sample_finding());
 }
 
-std::string complaint_about(std::string_view rules) {
+std::string complaint_about_rules(std::string_view rules) {
   return refusal_of([&] { Suppressions::parse(rules, "rules"); });
 }
 
@@ -186,9 +186,11 @@ TEST(Suppressions, SkipCommentsBlanksAndEveryKindOfLineEnd) {
 }
 
 TEST(Suppressions, NameABadLineByItsNumber) {
-  EXPECT_THAT(complaint_about("# a\r\n\r\ndownload"), HasSubstr("rules, line 3: expected kind:"));
-  EXPECT_THAT(complaint_about("*:a\nflush:a"), HasSubstr("line 2: 'flush' is not a kind"));
-  EXPECT_THAT(complaint_about("missing-flush: # all"), HasSubstr("line 1: the pattern is empty"));
+  EXPECT_THAT(complaint_about_rules("# a\r\n\r\ndownload"),
+              HasSubstr("rules, line 3: expected kind:"));
+  EXPECT_THAT(complaint_about_rules("*:a\nflush:a"), HasSubstr("line 2: 'flush' is not a kind"));
+  EXPECT_THAT(complaint_about_rules("missing-flush: # all"),
+              HasSubstr("line 1: the pattern is empty"));
 }
 
 TEST(Suppressions, RefuseAFileThatIsTooLong) {

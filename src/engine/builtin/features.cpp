@@ -79,13 +79,13 @@ const FeatureStructure* describe(VkStructureType type) {
   return found != std::end(kFeatureStructures) ? found : nullptr;
 }
 
-VkBool32 is_supported(const FeatureStructure& structure, size_t index) {
+VkBool32 has_feature(const FeatureStructure& structure, size_t index) {
   return (structure.supported >> index) & 1;
 }
 
 void check(const FeatureStructure& structure, const VkBool32* wanted) {
   for (size_t i = 0; i < structure.count; ++i) {
-    if (wanted[i] != VK_FALSE && is_supported(structure, i) == VK_FALSE) {
+    if (wanted[i] != VK_FALSE && has_feature(structure, i) == VK_FALSE) {
       throw VulkanError(refuse("a feature that vkCreateDevice enables"));
     }
   }
@@ -99,7 +99,7 @@ void get_features(VkPhysicalDeviceFeatures2& features) {
     if (const FeatureStructure* structure = describe(link->sType)) {
       auto* values = reinterpret_cast<VkBool32*>(link + 1);
       for (size_t i = 0; i < structure->count; ++i) {
-        values[i] = is_supported(*structure, i);
+        values[i] = has_feature(*structure, i);
       }
     }
   }
