@@ -1,4 +1,6 @@
 // Each way in which the host learns that work has finished is a moment for the cache too.
+#include <cstdlib>
+#include <cstring>
 #include <mutex>
 #include <thread>
 
@@ -17,7 +19,7 @@ struct Signals {
   const Device& device;
   Fence fence{device};
   Timeline timeline{device};
-  Handle<VkQueryPool> timestamp = create_timestamp_pool(device);
+  Handle<VkQueryPool> timestamp;
   Handle<VkEvent> event;
   uint64_t round = 0;
 };
@@ -34,10 +36,12 @@ VkResult timestamp_result(const Signals& signals, VkQueryResultFlags flags) {
                                sizeof time, flags | VK_QUERY_RESULT_64_BIT);
 }
 
+enum class Needs { kNothing, kQuery, kEvent };
+
 struct Wait {
   const char* name;
   void (*until_done)(const Signals&);
-  bool needs_event = false;
+  Needs needs = Needs::kNothing;
 };
 
 const Wait kWaits[] = {
@@ -65,23 +69,34 @@ const Wait kWaits[] = {
      [](const Signals& s) {
        // Lavapipe does not wait for a query that its queue has not reached yet.
        poll([&] { return timestamp_result(s, VK_QUERY_RESULT_WAIT_BIT) != VK_NOT_READY; });
-     }},
+     },
+     Needs::kQuery},
     {"QueryPoll",
-     [](const Signals& s) { poll([&] { return timestamp_result(s, 0) != VK_NOT_READY; }); }},
+     [](const Signals& s) { poll([&] { return timestamp_result(s, 0) != VK_NOT_READY; }); },
+     Needs::kQuery},
     {"EventPoll",
      [](const Signals& s) {
        poll([&] { return vkGetEventStatus(s.device, s.event) != VK_EVENT_RESET; });
      },
-     true},
+     Needs::kEvent},
 };
+
+// The 1.4 layers refuse any query pool on a device with only a transfer queue (VUID 09663).
+bool layers_allow_queries() {
+  const char* options = std::getenv("VKSTALE_OPTIONS");
+  const bool builtin = options != nullptr && std::strstr(options, "engine=builtin") != nullptr;
+  return !builtin || VK_API_VERSION_MINOR(VK_HEADER_VERSION_COMPLETE) < 4;
+}
 
 class AfterAWait : public testing::TestWithParam<Wait> {
  protected:
   // The device notes the counter's value, and then sets it to 5.
   AfterAWait() {
     commands.copy(counter, noted, 4).barrier().fill(counter, 5, 0, 4).host_barrier();
-    vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, signals.timestamp, 0);
-    if (GetParam().needs_event) {
+    if (GetParam().needs == Needs::kQuery) {
+      signals.timestamp = create_timestamp_pool(device);
+      vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, signals.timestamp, 0);
+    } else if (GetParam().needs == Needs::kEvent) {
       signals.event = create_event(device);
       vkCmdSetEvent(commands, signals.event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
     }
@@ -97,13 +112,14 @@ class AfterAWait : public testing::TestWithParam<Wait> {
   void rearm() {
     signals.fence.wait();
     signals.fence.reset();
-    vkResetQueryPool(device, signals.timestamp, 0, 1);
-    if (GetParam().needs_event) {
+    if (GetParam().needs == Needs::kQuery) {
+      vkResetQueryPool(device, signals.timestamp, 0, 1);
+    } else if (GetParam().needs == Needs::kEvent) {
       VK_CHECK(vkResetEvent(device, signals.event));
     }
   }
 
-  Device device;
+  Device device{{.layers = GetParam().needs != Needs::kQuery || layers_allow_queries()}};
   MappedBuffer counter{device, kAtom};
   MappedBuffer noted{device, kAtom, MemoryKind::kCoherent};
   Signals signals{device};

@@ -78,7 +78,12 @@ if get_option('tests')
     on_each_engine += {
       'suite': suite,
       'args': '--gtest_filter=' + engine[1],
-      'env': {'VK_ICD_FILENAMES': vkstale_manifest, 'VKSTALE_OPTIONS': 'engine=' + engine[0]},
+      'env': {
+        'VK_ICD_FILENAMES': vkstale_manifest,
+        'VKSTALE_OPTIONS': 'engine=' + engine[0],
+        # It opens files from a thread of its own, while tests count and limit descriptors.
+        'MESA_SHADER_CACHE_DISABLE': 'true',
+      },
       'protocol': 'gtest',
       'timeout': 600,
     }
