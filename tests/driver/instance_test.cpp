@@ -83,7 +83,9 @@ TEST(Identity, IsTheOnlyMemberOfItsGroup) {
 // What the driver prints as it refuses to make an instance.
 std::string refusal_of(const std::string& options) {
   std::string printed = stderr_of([&] {
-    EXPECT_NE(result_of([&] { const Instance instance({.options = options}); }), VK_SUCCESS);
+    // The layers leak when an instance cannot be made.
+    const Config config{.options = options, .layers = false};
+    EXPECT_NE(result_of([&] { const Instance instance(config); }), VK_SUCCESS);
   });
   take_complaints();  // The loader finds no driver, and says so.
   return printed;

@@ -1,6 +1,6 @@
 plugins = []
 foreach variant, build : {
-  'debug': {'debug': true},
+  'debug': {},
   'symbols': {},
   'stripped': {'link_args': '-s'},
   'layer': {'cpp_args': '-DAS_LAYER'},
@@ -8,9 +8,10 @@ foreach variant, build : {
   plugins += shared_module(
     'plugin_' + variant,
     'plugin.cpp',
-    cpp_args: build.get('cpp_args', []),
+    # Whatever the build's own flags say, only one of them has debug information.
+    cpp_args: [build.get('cpp_args', []), variant == 'debug' ? '-g' : '-g0'],
     link_args: build.get('link_args', []),
-    override_options: ['optimization=2', 'debug=@0@'.format(build.get('debug', false))],
+    override_options: ['optimization=2'],
   )
 endforeach
 

@@ -1,5 +1,7 @@
 #include "tests/support/fixture.hpp"
 
+#include <dlfcn.h>
+
 #include <algorithm>
 #include <array>
 
@@ -88,6 +90,9 @@ void PrintTo(MemoryKind kind, std::ostream* stream) {
 }  // namespace vkstale::test
 
 int main(int argc, char** argv) {
+  // The loader would load the layers anew for each instance. That is slow, and LeakSanitizer takes
+  // what an unloaded library's globals pointed to for a leak.
+  dlopen("libVkLayer_khronos_validation.so", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
   testing::InitGoogleTest(&argc, argv);
   // An engine has threads, so a death test must start from a fresh process.
   GTEST_FLAG_SET(death_test_style, "threadsafe");
