@@ -6,6 +6,8 @@ project(
   meson_version: '>= 1.0.0',
   default_options: [
     'cpp_std=c++20', 'c_std=c11', 'warning_level=2', 'buildtype=debugoptimized',
+    # Half the time of a first build. So a file's private names must be unique in its target.
+    'unity=on', 'unity_size=12',
     'pkgconfig.relocatable=true',
   ],
 )
