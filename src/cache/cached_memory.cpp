@@ -65,7 +65,7 @@ void CachedMemory::fill(Word pattern) {
           slice.make_mask([&](uint64_t i) { return whole[i] & stale[i] & ~written[i]; });
       result.overwritten = result.overwritten.hull(slice.extent(lost));
     }
-    write_back(slice, whole);
+    settle(view_, device_, slice, whole);
   });
   drop_needless_guards(touched);
   return result;
@@ -92,8 +92,8 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
           std::min(result.written_after, was_stale ? bits_[slice.page].stale_after : seen);
     }
     if (host_wrote || device_wrote) {
-      refresh(slice,
-              slice.make_mask([&](uint64_t i) { return whole_atoms(written[i] | changed[i]); }));
+      settle(device_, view_, slice,
+             slice.make_mask([&](uint64_t i) { return whole_atoms(written[i] | changed[i]); }));
     } else {
       clear_dirty(slice.page, slice.words_in_page());
     }
@@ -166,7 +166,7 @@ void CachedMemory::access_coherently(ByteRange bytes, FunctionRef<void()> access
     for_each_slice(view_, words, [&](const Slice& slice) {
       PageMask written;
       if (find_host_writes(slice, written)) {
-        write_back(slice, written);
+        settle(view_, device_, slice, written);
       }
     });
     drop_needless_guards(touched);
@@ -180,28 +180,20 @@ void CachedMemory::access_coherently(ByteRange bytes, FunctionRef<void()> access
     PageMask changed;
     find_host_writes(slice, written);
     if (find_device_writes(slice, changed)) {
-      refresh(slice, slice.make_mask([&](uint64_t i) { return changed[i] & ~written[i]; }));
+      settle(device_, view_, slice,
+             slice.make_mask([&](uint64_t i) { return changed[i] & ~written[i]; }));
     }
   });
   drop_needless_guards(touched);
 }
 
-void CachedMemory::write_back(const Slice& slice, const PageMask& words) {
-  const Word* view = view_.read(slice.page);
-  Word* device = device_.write(slice.page, slice.run_end);
+// Makes all three copies of `words` what `from` holds: a write-back, or a refresh.
+void CachedMemory::settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words) {
+  const Word* source = from.read(slice.page);
+  Word* target = to.write(slice.page, slice.run_end);
   Word* baseline = baseline_.write(slice.page, slice.run_end);
   slice.for_each_run(words, [&](WordRange run) {
-    kernels_.copy_twice(view + run.begin, device + run.begin, baseline + run.begin, run.size());
-  });
-  mark_clean(slice, words);
-}
-
-void CachedMemory::refresh(const Slice& slice, const PageMask& words) {
-  const Word* device = device_.read(slice.page);
-  Word* view = view_.write(slice.page, slice.run_end);
-  Word* baseline = baseline_.write(slice.page, slice.run_end);
-  slice.for_each_run(words, [&](WordRange run) {
-    kernels_.copy_twice(device + run.begin, view + run.begin, baseline + run.begin, run.size());
+    kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin, run.size());
   });
   mark_clean(slice, words);
 }
