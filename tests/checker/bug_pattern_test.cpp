@@ -133,7 +133,7 @@ bool invalidate_without_the_fills_offset(const Device& device, Twin twin) {
   return buffer.read(kPage) == kValue;
 }
 
-// VulkanMemoryAllocator issue 27
+// GPUOpen-LibrariesAndSDKs/VulkanMemoryAllocator issue 27
 bool share_an_atom(const Device& device, Twin twin) {
   const MappedBuffer buffer(device, kPage);
   const VkDeviceSize hosts = twin == Twin::kMended ? kAtom : kAtom / 2;
