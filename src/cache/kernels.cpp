@@ -1,7 +1,5 @@
 #include "cache/kernels.hpp"
 
-#include <cstring>
-
 // libhwy spends 6 ms calibrating a timer when it is loaded, more than the built-in engine's whole
 // start. So we use Highway's headers alone, and choose the target ourselves.
 #define HWY_IS_DEBUG_BUILD 0
@@ -23,11 +21,10 @@ using Mask = hn::Mask<Tag>;
 constexpr Tag kTag;
 constexpr size_t kLanes = hn::MaxLanes(kTag);
 
+// An array of bytes here would go through memory, and stall the loop to a tenth of its speed.
 HWY_INLINE WordMask to_bits(Mask mask) {
-  std::array<uint8_t, 8> bytes{};
-  hn::StoreMaskBits(kTag, mask, bytes.data());
-  uint16_t bits = 0;
-  std::memcpy(&bits, bytes.data(), sizeof(bits));
+  WordMask bits = 0;
+  hn::StoreMaskBits(kTag, mask, reinterpret_cast<uint8_t*>(&bits));
   return bits;
 }
 
