@@ -38,7 +38,8 @@ HWY_INLINE Mask from_bits(WordMask bits) {
 class Prefetcher {
  public:
   explicit Prefetcher(size_t words) : distance_(words >= kPageWords ? kPageWords : 0) {}
-  void operator()(const Word* word) const { __builtin_prefetch(word + distance_); }
+  // Unless this is inlined early, GCC takes it for a call without effect, and drops it.
+  HWY_INLINE void operator()(const Word* word) const { __builtin_prefetch(word + distance_); }
 
  private:
   size_t distance_;
