@@ -36,10 +36,20 @@ uintptr_t to_integer(const void* address) {
 
 }  // namespace
 
+void* free_table_address(uint64_t size) {
+  const uint64_t room = size + kTableSize;
+  void* found = mmap(nullptr, room, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (found == MAP_FAILED) {
+    return nullptr;
+  }
+  munmap(found, room);
+  return reinterpret_cast<void*>(align_up(to_integer(found), kTableSize));
+}
+
 Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags) {
   LiveMappings& mappings = live();
   const std::lock_guard lock(mappings.mutex);
-  if (address != nullptr && mappings.overlap(ByteRange::sized(to_integer(address), size))) {
+  if ((flags & MAP_FIXED) != 0 && mappings.overlap(ByteRange::sized(to_integer(address), size))) {
     return;
   }
 
@@ -73,6 +83,10 @@ Mapping Mapping::anonymous(uint64_t size) {
 
 Mapping Mapping::shared(FilePlace place, uint64_t size) {
   return {nullptr, place, size, MAP_SHARED};
+}
+
+Mapping Mapping::shared_on_table(FilePlace place, uint64_t size) {
+  return {free_table_address(size), place, size, MAP_SHARED};
 }
 
 Mapping Mapping::shared_at(void* address, FilePlace place, uint64_t size) {

@@ -10,6 +10,10 @@ namespace vkstale {
 
 constexpr uint64_t kPageSize = 4096;
 
+// What one of the kernel's page tables covers.
+constexpr uint64_t kTablePages = 512;
+constexpr uint64_t kTableSize = kTablePages * kPageSize;
+
 constexpr PageRange pages_touching(ByteRange bytes) {
   return {bytes.begin / kPageSize, divide_up(bytes.end, kPageSize)};
 }
@@ -17,6 +21,9 @@ constexpr PageRange pages_touching(ByteRange bytes) {
 constexpr ByteRange bytes_of(PageRange pages) {
   return {pages.begin * kPageSize, pages.end * kPageSize};
 }
+
+// The start of a page table with `size` free bytes after it, or null. It is not reserved.
+void* free_table_address(uint64_t size);
 
 // A place in a file that holds memory. Does not own the descriptor.
 struct FilePlace {
@@ -41,6 +48,8 @@ class Mapping {
   // Zeros that cost no memory until they are written.
   static Mapping anonymous(uint64_t size);
   static Mapping shared(FilePlace place, uint64_t size);
+  // The same at the start of a page table, unless another thread takes the address first.
+  static Mapping shared_on_table(FilePlace place, uint64_t size);
   // Replaces whatever the program has at `address`. Gives an empty mapping, and changes nothing,
   // if the range overlaps another Mapping.
   static Mapping shared_at(void* address, FilePlace place, uint64_t size);

@@ -7,11 +7,24 @@
 namespace vkstale {
 namespace {
 
-// Below this many pages, atomic instructions cost less than finding out that none are needed.
-constexpr uint64_t kManyPages = 32;
+// Finds out whether the caller is the program's only thread, once that is worth its cost.
+class Solitude {
+ public:
+  Writers writers_of(PageRange pages) {
+    pages_so_far_ += pages.size();
+    if (!writers_ && pages_so_far_ >= kManyPages) {
+      writers_ = caller_is_alone() ? Writers::kNone : Writers::kPossible;
+    }
+    return writers_.value_or(Writers::kPossible);
+  }
 
-// A run of changed pages is poisoned in pieces of this size, while its start is still cached.
-constexpr uint64_t kBatchPages = 256;
+ private:
+  // Below this many, atomic instructions cost less than finding out that none are needed.
+  static constexpr uint64_t kManyPages = 32;
+
+  uint64_t pages_so_far_ = 0;
+  std::optional<Writers> writers_;
+};
 
 }  // namespace
 
@@ -110,19 +123,16 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
 void CachedMemory::take_device_writes(PageRange pages, Serial seen,
                                       FunctionRef<void(PageRange)> changed) {
   const std::lock_guard lock(mutex_);
-  std::optional<Writers> writers;
-  uint64_t changed_pages = 0;
-
+  Solitude solitude;
   device_.discover(pages);
   device_.existing().for_each_run(pages, [&](PageRange rest) {
     for (PageRange run = first_changed_run(rest); !run.empty(); run = first_changed_run(rest)) {
-      changed_pages += run.size();
-      if (!writers && changed_pages >= kManyPages) {
-        writers = caller_is_alone() ? Writers::kNone : Writers::kPossible;
-      }
-      poison_pages(run, seen, writers.value_or(Writers::kPossible));
+      view_.prepare(run);
+      baseline_.prepare(run);
       if (host_guard_ != nullptr) {
-        host_guard_->raise(run);
+        host_guard_->raise_around(run, [&](Writers writers) { poison_pages(run, seen, writers); });
+      } else {
+        poison_pages(run, seen, solitude.writers_of(run));
       }
       changed(run);
       rest.begin = run.end;
@@ -130,6 +140,7 @@ void CachedMemory::take_device_writes(PageRange pages, Serial seen,
   });
 }
 
+// A long run is taken a page table at a time: that suits the guard, and its start is still cached.
 PageRange CachedMemory::first_changed_run(PageRange pages) const {
   const auto is_changed = [this](uint64_t page) {
     return kernels_.differ(device_.read(page), baseline_.read(page), kPageBlocks);
@@ -138,15 +149,13 @@ PageRange CachedMemory::first_changed_run(PageRange pages) const {
     ++pages.begin;
   }
   uint64_t end = std::min(pages.begin + 1, pages.end);
-  while (end < std::min(pages.end, pages.begin + kBatchPages) && is_changed(end)) {
+  while (end < pages.end && end % kTablePages != 0 && is_changed(end)) {
     ++end;
   }
   return {pages.begin, end};
 }
 
 void CachedMemory::poison_pages(PageRange pages, Serial seen, Writers writers) {
-  view_.prepare(pages);
-  baseline_.prepare(pages);
   for (uint64_t page = pages.begin; page < pages.end; ++page) {
     if (!stale_pages_.contains(page)) {
       stale_pages_.insert(page);

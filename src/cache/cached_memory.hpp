@@ -30,6 +30,9 @@ class PageGuard {
  public:
   virtual ~PageGuard() = default;
   virtual void raise(PageRange pages) = 0;
+  // Raises it over pages that are going stale, and runs `poison`. If the guard can hold up every
+  // writer of them until that returns, `poison` is told that there are none.
+  virtual void raise_around(PageRange pages, FunctionRef<void(Writers)> poison) = 0;
   virtual void drop(PageRange pages) = 0;
 };
 

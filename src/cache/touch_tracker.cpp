@@ -11,7 +11,6 @@ namespace {
 
 constexpr int kFirstPatience = 2;
 constexpr int kMostPatience = 128;
-constexpr uint64_t kTablePages = 512;
 constexpr std::chrono::seconds kLongPause(10);
 
 }  // namespace
@@ -19,6 +18,7 @@ constexpr std::chrono::seconds kLongPause(10);
 TouchTracker::TouchTracker(std::byte* base, uint64_t pages)
     : base_(base),
       heat_(Mapping::anonymous(pages * sizeof(Heat))),
+      assumed_(pages),
       swap_mark_(PageTables::swap_mark()),
       last_sweep_(std::chrono::steady_clock::now()),
       present_(heap()),
@@ -45,7 +45,16 @@ void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark
   };
   for (const PageRange run : present_) {
     visit(run, keep_hot);
+    assumed_.erase(run);
   }
+  assumed_.for_each_run(assumed_hull_.intersect(pages),
+                        [&](PageRange run) { visit(run, keep_hot); });
+  assumed_.erase(std::exchange(assumed_hull_, {}));
+}
+
+void TouchTracker::assume_touched(PageRange pages) {
+  assumed_.insert(pages);
+  assumed_hull_ = assumed_hull_.hull(pages);
 }
 
 // The kernel also drops pages from the page tables: when it swaps, and where it is set to reclaim

@@ -11,6 +11,7 @@
 
 #include "base/function_ref.hpp"
 #include "base/mapping.hpp"
+#include "cache/page_set.hpp"
 #include "cache/page_tables.hpp"
 
 namespace vkstale {
@@ -27,6 +28,9 @@ class TouchTracker {
   // Visits at least every page of `pages` that was touched since the last sweep began.
   void sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit);
 
+  // Makes the next sweep visit `pages`, for when the page tables cannot be trusted to show them.
+  void assume_touched(PageRange pages);
+
  private:
   struct Heat {
     uint8_t idle_sweeps;
@@ -42,6 +46,8 @@ class TouchTracker {
 
   std::byte* base_;
   Mapping heat_;
+  PageSet assumed_;
+  PageRange assumed_hull_;
   uint8_t clock_ = 0;
   uint64_t swap_mark_;
   std::chrono::steady_clock::time_point last_sweep_;

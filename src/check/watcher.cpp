@@ -46,10 +46,11 @@ Watcher::~Watcher() {
 
 std::unique_ptr<Guard> Watcher::make_guard(CheckedAllocation& memory, Side side) {
   const bool host = side == Side::kHost;
-  return std::make_unique<Guard>(Guard::Target{
-      *this, *memory.cache(), side, handle_number(memory.handle),
-      host ? pages_touching(memory.mapped_bytes()) : memory.pages(),
-      host ? memory.mapped_origin() : memory.engine_address(), memory.unguarded_address(side)});
+  return std::make_unique<Guard>(
+      Guard::Target{*this, *memory.cache(), side, handle_number(memory.handle),
+                    host ? pages_touching(memory.mapped_bytes()) : memory.pages(),
+                    host ? memory.mapped_origin() : memory.engine_address(),
+                    memory.unguarded_address(side), host && memory.survives_shelving()});
 }
 
 void Watcher::after_map(CheckedAllocation& memory) {

@@ -49,7 +49,9 @@ Plane Chunk::plane(uint64_t copy, uint64_t first, uint64_t pages) const {
 // Each slab is followed by a spare page. It takes an engine's small overruns, and as a hole in the
 // file it stops a search for existing pages at the slab's end.
 Slab* Chunk::cut(uint64_t pages) {
-  const std::optional<PageRange> run = free_.take(footprint(pages));
+  // Guards are cheapest over whole page tables.
+  const uint64_t alignment = program_ && pages >= kTablePages ? kTablePages : 1;
+  const std::optional<PageRange> run = free_.take(footprint(pages), alignment);
   if (!run) {
     return nullptr;
   }
@@ -107,7 +109,12 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
       const PageRange part = run.intersect(PageRange::sized(slab.first, slab.page_count()));
       if (slab.tenant != nullptr && !part.empty()) {
         visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first}, [&](PageRange hot) {
-          keep({hot.begin + slab.first, hot.end + slab.first});
+          const PageRange changed = PageRange::sized(slab.first + hot.begin, hot.size());
+          keep(changed);
+          // The guard over a table's worth of stale pages takes the program's table away.
+          if (side == Side::kDevice && program_ && changed.size() >= kTablePages) {
+            program_->touches.assume_touched(changed);
+          }
         });
       }
     }

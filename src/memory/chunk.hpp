@@ -72,7 +72,8 @@ class Chunk {
   // A second mapping of one copy, and what is known of the touches through it.
   struct Window {
     Window(FilePlace place, uint64_t pages)
-        : mapping(Mapping::shared(place, pages * kPageSize)), touches(mapping.data(), pages) {}
+        : mapping(Mapping::shared_on_table(place, pages * kPageSize)),
+          touches(mapping.data(), pages) {}
 
     Mapping mapping;
     TouchTracker touches;

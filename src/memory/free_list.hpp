@@ -14,15 +14,24 @@ class FreeList {
  public:
   explicit FreeList(uint64_t pages) { add({0, pages}); }
 
-  std::optional<PageRange> take(uint64_t pages) {
-    const auto best = by_size_.lower_bound({pages, 0});
-    if (best == by_size_.end()) {
-      return std::nullopt;
+  // The run starts at a multiple of `alignment`.
+  std::optional<PageRange> take(uint64_t pages, uint64_t alignment) {
+    // The best fit may start well. One that is longer by the alignment always has room.
+    for (const uint64_t least : {pages, pages + alignment - 1}) {
+      const auto best = by_size_.lower_bound({least, 0});
+      if (best == by_size_.end()) {
+        break;
+      }
+      const PageRange run = PageRange::sized(best->second, best->first);
+      const PageRange taken = PageRange::sized(align_up(run.begin, alignment), pages);
+      if (run.contains(taken)) {
+        add({taken.end, run.end});
+        remove(run);
+        add({run.begin, taken.begin});
+        return taken;
+      }
     }
-    const PageRange run = PageRange::sized(best->second, best->first);
-    add({run.begin + pages, run.end});
-    remove(run);
-    return PageRange::sized(run.begin, pages);
+    return std::nullopt;
   }
 
   void give_back(PageRange run) {

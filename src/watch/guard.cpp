@@ -51,7 +51,10 @@ bool GuardOwner::spend_step(Side side, bool reading) {
 }
 
 Guard::Guard(const Target& target)
-    : target_(target), raised_(target.pages.end), steps_taken_(heap()) {
+    : target_(target),
+      raised_(target.pages.end),
+      shelf_(target.origin, target.pages.end),
+      steps_taken_(heap()) {
   const SignalSafeLock held(lock());
   registry().guards.emplace(addresses().begin, this);
 }
@@ -85,23 +88,42 @@ ByteRange Guard::addresses() const {
 }
 
 void Guard::raise(PageRange pages) {
-  pages = pages.intersect(target_.pages);
   const SignalSafeLock held(lock());
+  raise_locked(pages, false);
+}
+
+// A writer that meets the guard waits in the fault handler, for the lock that is held here.
+void Guard::raise_around(PageRange pages, FunctionRef<void(Writers)> poison) {
+  const SignalSafeLock held(lock());
+  // Protecting them once more closes any page that is open for a single step.
+  const bool shut = raise_locked(pages, target_.may_shelve) && target_.pages.contains(pages) &&
+                    protect(pages, PROT_NONE);
+  poison(shut ? Writers::kNone : Writers::kPossible);
+}
+
+bool Guard::raise_locked(PageRange pages, bool shelve) {
+  pages = pages.intersect(target_.pages);
   if (pages.empty() || registry().runs >= kRunsToStopRaising) {
-    return;
+    return false;
   }
   steps_taken_.resize(target_.pages.end);
   std::fill_n(&steps_taken_[pages.begin], pages.size(), 0);
 
   const int64_t runs_before = runs_near(pages);
   bool failed = false;
-  raised_.for_each_gap(pages, [&](PageRange gap) { failed = !protect(gap, PROT_NONE) || failed; });
+  raised_.for_each_gap(pages, [&](PageRange gap) {
+    if (shelve) {
+      shelf_.take(gap);
+    }
+    failed = !protect(gap, PROT_NONE) || failed;
+  });
   raised_.insert(pages);
   any_raised_ = true;
   registry().runs += runs_near(pages) - runs_before;
   if (failed) {
     drop_locked(target_.pages);
   }
+  return !failed;
 }
 
 void Guard::drop(PageRange pages) {
@@ -143,7 +165,10 @@ bool Guard::spend_step(uint64_t page, bool reading) {
   return steps_taken_[page] <= kStepsInAPage && target_.owner.spend_step(target_.side, reading);
 }
 
-bool Guard::protect(PageRange pages, int protection) const {
+bool Guard::protect(PageRange pages, int protection) {
+  if (protection != PROT_NONE) {
+    shelf_.put_back(pages);
+  }
   const ByteRange bytes = bytes_of(pages);
   return mprotect(target_.origin + bytes.begin, bytes.size(), protection) == 0;
 }

@@ -6,6 +6,7 @@
 
 #include "memory/chunk.hpp"
 #include "report/stack.hpp"
+#include "watch/shelf.hpp"
 #include "watch/signal_lock.hpp"
 
 namespace vkstale {
@@ -48,6 +49,7 @@ class Guard final : public PageGuard {
     PageRange pages;       // Those that are mapped.
     std::byte* origin;     // Where the mapping has, or would have, the allocation's first byte.
     std::byte* unguarded;  // The same in a mapping that is never guarded.
+    bool may_shelve;       // Whether page tracking can do without the mapping's page tables.
   };
 
   explicit Guard(const Target& target);
@@ -55,6 +57,7 @@ class Guard final : public PageGuard {
   ~Guard() override;
 
   void raise(PageRange pages) override;
+  void raise_around(PageRange pages, FunctionRef<void(Writers)> poison) override;
   void drop(PageRange pages) override;
 
   // The rest is for the fault handler, which must hold lock().
@@ -73,11 +76,13 @@ class Guard final : public PageGuard {
   bool spend_step(uint64_t page, bool reading);
 
  private:
-  bool protect(PageRange pages, int protection) const;
+  bool raise_locked(PageRange pages, bool shelve);
+  bool protect(PageRange pages, int protection);
   int64_t runs_near(PageRange pages) const;
 
   Target target_;
   PageSet raised_;
+  Shelf shelf_;
   std::pmr::vector<uint16_t> steps_taken_;
   std::atomic<bool> any_raised_ = false;
 };

@@ -6,6 +6,7 @@ watch_lib = static_library(
   'instruction.cpp',
   'libc_code.cpp',
   'relay.cpp',
+  'shelf.cpp',
   'signal_chain.cpp',
   'single_step.cpp',
   'vector_registers.cpp',

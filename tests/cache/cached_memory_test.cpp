@@ -179,6 +179,10 @@ TEST(OwnThreads, AThreadOfTheProgramsMeansThatTheCallerIsNotAlone) {
 class RecordingGuard final : public PageGuard {
  public:
   void raise(PageRange pages) override { raised.insert(pages); }
+  void raise_around(PageRange pages, FunctionRef<void(Writers)> poison) override {
+    raise(pages);
+    poison(Writers::kPossible);
+  }
   void drop(PageRange pages) override { raised.erase(pages); }
 
   PageSet raised{8};

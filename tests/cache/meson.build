@@ -3,6 +3,7 @@ test(
   executable(
     'cache_test',
     'cached_memory_test.cpp',
+    'free_list_test.cpp',
     'model_test.cpp',
     'touch_tracker_test.cpp',
     dependencies: [memory_dep, gtest_dep, rapidcheck_dep],

@@ -49,6 +49,12 @@ TEST_P(Touches, APageThatTheKernelSwappedOutIsStillVisited) {
   EXPECT_TRUE(sweep(1).contains(7));
 }
 
+TEST_P(Touches, APageThatIsAssumedTouchedIsVisitedOnce) {
+  tracker_.assume_touched({5, 9});
+  EXPECT_TRUE(sweep().contains(8));
+  EXPECT_EQ(sweep().contains(8), GetParam() == PageTracking::kNone);
+}
+
 TEST_P(Touches, IdlePagesStopBeingVisitedUnlessThePageTablesAreRefused) {
   for (uint64_t page = 0; page < kPages; page += 3) {
     touch(page);

@@ -4,6 +4,7 @@ checker_test = executable(
   'device_read_test.cpp',
   'false_alarm_test.cpp',
   'host_access_test.cpp',
+  'large_guard_test.cpp',
   'report_test.cpp',
   'signal_test.cpp',
   # Reports must be able to name these files' lines.

@@ -1,8 +1,9 @@
 test(
-  'instructions',
+  'watch',
   executable(
-    'instruction_test',
+    'watch_test',
     'instruction_test.cpp',
+    'shelf_test.cpp',
     dependencies: [watch_dep, gtest_dep],
     override_options: ['optimization=0', 'debug=false'],
   ),

@@ -1,0 +1,55 @@
+#include "watch/shelf.hpp"
+
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <utility>
+
+namespace vkstale {
+namespace {
+
+// Each costs one of the process's kernel mappings.
+constexpr int kMostShelvedTables = 1024;
+int shelved_tables = 0;
+
+// Null if it fails. The C library's mremap() may pass `to` on only with MREMAP_FIXED.
+std::byte* move_table(std::byte* from, void* to, int flags) {
+  const long moved = syscall(SYS_mremap, from, kTableSize, kTableSize, MREMAP_MAYMOVE | flags, to);
+  return moved == -1 ? nullptr : reinterpret_cast<std::byte*>(moved);
+}
+
+}  // namespace
+
+void Shelf::take(PageRange pages) {
+  const uint64_t end = pages.end / kTablePages;
+  for (uint64_t table = divide_up(pages.begin, kTablePages); table < end; ++table) {
+    if (shelved_tables == kMostShelvedTables) {
+      return;
+    }
+    // The new address is only a hint. A fixed one would be unmapped even by a move that fails.
+    places_[table] =
+        move_table(address_of(table), free_table_address(kTableSize), MREMAP_DONTUNMAP);
+    shelved_tables += places_[table] != nullptr ? 1 : 0;
+  }
+}
+
+void Shelf::put_back(PageRange pages) {
+  const uint64_t end = std::min(places_.size(), divide_up(pages.end, kTablePages));
+  for (uint64_t table = pages.begin / kTablePages; table < end; ++table) {
+    std::byte* place = std::exchange(places_[table], nullptr);
+    if (place == nullptr) {
+      continue;
+    }
+    --shelved_tables;
+    const bool whole = pages.contains(PageRange::sized(table * kTablePages, kTablePages));
+    const bool ready = whole || mprotect(place, kTableSize, PROT_NONE) == 0;
+    // The kernel refuses when mappings run short, before it changes anything. Faults then rebuild
+    // the table.
+    if (!ready || move_table(place, address_of(table), MREMAP_FIXED) == nullptr) {
+      munmap(place, kTableSize);
+    }
+  }
+}
+
+}  // namespace vkstale

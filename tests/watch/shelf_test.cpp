@@ -1,0 +1,62 @@
+#include "watch/shelf.hpp"
+
+#include <gtest/gtest.h>
+#include <sys/resource.h>
+
+#include "cache/page_tables.hpp"
+#include "memory/memory_file.hpp"
+
+namespace vkstale {
+namespace {
+
+using Runs = std::pmr::vector<PageRange>;
+
+class Shelving : public testing::Test {
+ protected:
+  static constexpr PageRange kAll{0, 3 * kTablePages};
+
+  Shelving() { std::fill_n(mapping_.data(), mapping_.size(), std::byte{7}); }
+  ~Shelving() override { shelf_.put_back(kAll); }
+
+  Runs present() {
+    Runs runs;
+    EXPECT_TRUE(tables_.find_present(mapping_.data(), kAll, runs));
+    return runs;
+  }
+
+  MemoryFile file_;
+  Mapping mapping_ = Mapping::shared_on_table(file_.grow(3 * kTableSize), 3 * kTableSize);
+  PageTables tables_{PageTracking::kScan};
+  Shelf shelf_{mapping_.data(), kAll.end};
+};
+
+TEST_F(Shelving, TakesOnlyWholeTablesAndPutsThemBackAsTheyWere) {
+  shelf_.take({1, kAll.end - 1});
+  EXPECT_EQ(present(), (Runs{{0, kTablePages}, {2 * kTablePages, kAll.end}}));
+  shelf_.put_back(kAll);
+  EXPECT_EQ(present(), Runs{kAll});
+}
+
+TEST_F(Shelving, KeepsWhatIsWrittenMeanwhile) {
+  shelf_.take(kAll);
+  EXPECT_EQ(mapping_.data()[0], std::byte{7});
+  mapping_.data()[0] = std::byte{8};
+  shelf_.put_back(kAll);
+  EXPECT_EQ(mapping_.data()[0], std::byte{8});
+}
+
+TEST_F(Shelving, ChangesNothingWhenAddressSpaceIsShort) {
+  rlimit usual{};
+  ASSERT_EQ(getrlimit(RLIMIT_AS, &usual), 0);
+  const rlimit none{0, usual.rlim_max};
+  shelf_.take({0, kTablePages});
+
+  ASSERT_EQ(setrlimit(RLIMIT_AS, &none), 0);
+  shelf_.take({kTablePages, kAll.end});
+  shelf_.put_back({0, kTablePages});
+  ASSERT_EQ(setrlimit(RLIMIT_AS, &usual), 0);
+  EXPECT_EQ(present(), Runs{kAll});
+}
+
+}  // namespace
+}  // namespace vkstale
