@@ -7,7 +7,7 @@
 namespace vkstale::bench {
 namespace {
 
-constexpr double kSpanSeconds = 0.1;
+constexpr double kSpanSeconds = 0.3;
 
 // At least three, however long each takes.
 std::vector<double> times_of(const Action& action) {

@@ -23,8 +23,7 @@ const Device& device();
 double time_of(const Action& action);
 double median(std::vector<double> values);
 
-// The median time of `action`, run again and again for a tenth of a second, after as long again
-// to warm up.
+// The median time of `action`, run again and again for 0.3 seconds, after as long again to warm up.
 double typical_time_of(const Action& action);
 
 // The same for a call so short that reading the clock would show.

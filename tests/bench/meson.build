@@ -1,4 +1,5 @@
 optimized = ['optimization=2']
+benchmark_dep = dependency('benchmark')
 
 first_copy = executable(
   'first_copy',
@@ -16,7 +17,14 @@ executable(
   'start_up.cpp',
   'throughput.cpp',
   cpp_args: '-DFIRST_COPY="@0@"'.format(first_copy.full_path()),
-  dependencies: [support_dep, dependency('benchmark')],
+  dependencies: [support_dep, benchmark_dep],
   link_depends: first_copy,
+  override_options: optimized,
+)
+
+executable(
+  'kernels',
+  'kernels.cpp',
+  dependencies: [cache_dep, benchmark_dep],
   override_options: optimized,
 )

@@ -28,7 +28,7 @@ class PlainCopy {
   std::vector<char> to_ = std::vector<char>(kLarge, 2);
 };
 
-// The driver poisons with plain stores only while the program has a single thread.
+// Unless it watches, the driver poisons with plain stores only while the program has one thread.
 enum class Threads { kOne, kTwo };
 
 class Company {
