@@ -82,6 +82,7 @@ std::vector<const char*> instance_extensions_for_engine(ExtensionNames wanted,
 
 Extensions offered_device_extensions(Extensions engines, const Profile& profile) {
   std::erase_if(engines, [](const auto& extension) { return is_hidden(extension.extensionName); });
+  engines.reserve(engines.size() + std::size(kOwn));
   for (const VkExtensionProperties& own : kOwn) {
     if (profile.host_import ||
         own.extensionName != std::string_view(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME)) {

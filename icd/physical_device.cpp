@@ -176,9 +176,9 @@ VkResult enumerate_extensions(VkPhysicalDevice handle, const char* layer, uint32
                               VkExtensionProperties* out) {
   const Instance& instance = Instance::of(handle);
   return to_result([&] {
-    const auto engines = read_array<VkExtensionProperties>(
+    auto engines = read_array<VkExtensionProperties>(
         instance.call.EnumerateDeviceExtensionProperties, handle, layer);
-    return write_array(offered_device_extensions(engines, instance.profile), count, out);
+    return write_array(offered_device_extensions(std::move(engines), instance.profile), count, out);
   });
 }
 
