@@ -36,12 +36,12 @@ class Fault {
         code_(owner_of_code(context.uc_mcontext.gregs[REG_RIP])),
         access_(decode_access(context.uc_mcontext, address)) {}
 
-  // Arranges for the access to succeed, sooner or later. Gives what it is about to get wrong.
-  ByteRange resolve() {
+  // Arranges for the access to succeed, sooner or later. Gives what it is about to get wrong, or
+  // nothing if the cache is too busy to tell yet.
+  std::optional<ByteRange> resolve() {
     const std::optional<ByteRange> wrong = access_.reads ? find_wrong_bytes() : ByteRange{};
     if (!wrong && ++retries.of_busy_cache < kMostTriesOfABusyCache) {
-      sched_yield();
-      return {};  // The instruction faults again, and we try again.
+      return std::nullopt;
     }
     retries.of_busy_cache = 0;
     if (!wrong || !wrong->empty() || !try_to_step()) {
@@ -140,12 +140,18 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
   }
 
   Fault fault(*guard, address, context);
-  const ByteRange wrong = fault.resolve();
-  if (wrong.empty()) {
+  const std::optional<ByteRange> wrong = fault.resolve();
+  if (!wrong) {
+    // The cache's holder may be waiting for this very lock.
+    lock.unlock();
+    sched_yield();
+    return true;  // The instruction faults again, and we try again.
+  }
+  if (wrong->empty()) {
     return true;
   }
   GuardOwner& owner = guard->target().owner;
-  BadRead read{guard->target().side, guard->target().tag, wrong, fault.is_wholesale(), {}};
+  BadRead read{guard->target().side, guard->target().tag, *wrong, fault.is_wholesale(), {}};
   lock.unlock();
   if (read.side == Side::kHost) {
     read.stack = Stack::interrupted_at(context.uc_mcontext);

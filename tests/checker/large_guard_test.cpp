@@ -31,6 +31,21 @@ class LargeGuard : public Watched {
     await_word(result.at(), value);
   }
 
+  // Raises and drops the guard, again and again, while another thread reads a word that stays
+  // valid.
+  void fill_beside_a_reader() {
+    const std::jthread reader([this](const std::stop_token& stop) {
+      while (!stop.stop_requested()) {
+        ASSERT_EQ(large.read(0), 0U);
+      }
+    });
+    for (uint32_t value = 1; value < 50; ++value) {
+      fill_on_device(device, large, value, kAtom);
+      large.invalidate(kAtom);
+      ASSERT_EQ(large.read(kPage), value);
+    }
+  }
+
   MappedBuffer large{device, kLarge};
 };
 
@@ -100,16 +115,20 @@ TEST_F(LargeGuard, NeverLetsPoisonOverwriteAWordThatAnotherThreadIsWriting) {
 }
 
 TEST_F(LargeGuard, ComesAndGoesUnderAThreadThatReadsAnotherWord) {
-  const std::jthread reader([this](const std::stop_token& stop) {
-    while (!stop.stop_requested()) {
-      ASSERT_EQ(large.read(0), 0U);
-    }
-  });
-  for (uint32_t value = 1; value < 50; ++value) {
-    fill_on_device(device, large, value, kAtom);
-    large.invalidate(kAtom);
-    ASSERT_EQ(large.read(kPage), value);
-  }
+  fill_beside_a_reader();
+  EXPECT_TRUE(found_nothing(device));
+}
+
+// A reader that meets a busy cache must let the cache's holder finish. If it does not, the two hand
+// the core back and forth until the reader gives up, after 100,000 tries.
+TEST_F(LargeGuard, AReaderOnTheSameCoreDoesNotHoldUpTheCache) {
+  int64_t switches = 0;
+  std::thread([&] {
+    stay_on_this_core();
+    fill_beside_a_reader();
+    switches = times_this_thread_was_switched_out();
+  }).join();
+  EXPECT_LT(switches, 50'000);
   EXPECT_TRUE(found_nothing(device));
 }
 

@@ -1,5 +1,6 @@
 #include "tests/support/system.hpp"
 
+#include <sched.h>
 #include <sys/stat.h>
 
 #include <algorithm>
@@ -81,6 +82,20 @@ int64_t memory_used() {
 #else
   return shared + bytes_after(totals, "Pss_Anon:");
 #endif
+}
+
+void stay_on_this_core() {
+  cpu_set_t cores{};
+  CPU_SET(sched_getcpu(), &cores);
+  if (sched_setaffinity(0, sizeof cores, &cores) != 0) {
+    throw std::system_error(errno, std::generic_category(), "sched_setaffinity");
+  }
+}
+
+int64_t times_this_thread_was_switched_out() {
+  rusage usage{};
+  getrusage(RUSAGE_THREAD, &usage);
+  return usage.ru_nvcsw + usage.ru_nivcsw;
 }
 
 Pages::Pages(size_t size, int protection, int flags) : size_(size) {

@@ -21,6 +21,10 @@ uint64_t address_space_used();
 // The bytes of memory that the process keeps alive, each counted once, mapped or not.
 int64_t memory_used();
 
+// Binds the calling thread, and the threads that it starts from now on.
+void stay_on_this_core();
+int64_t times_this_thread_was_switched_out();
+
 // Pages that the program has mapped by itself.
 class Pages {
  public:
