@@ -171,12 +171,14 @@ TEST_F(Report, MergesRepeatsFromOnePlaceAndKeepsOtherPlacesApart) {
   EXPECT_EQ(device.findings().size(), 2U);
 }
 
-TEST(Repeats, AMillionPrintOnceAndTakeBoundedMemory) {
+TEST(Repeats, PrintOnceAndTakeBoundedMemory) {
+  // Under a sanitizer the heap's growth cannot be seen, so more repeats would only take time.
+  constexpr uint64_t kRepeats = kSanitized ? 10'000 : 1'000'000;
   const Device device({.layers = false});
   Memory memory(device, kPage);
   int64_t early = 0;
   const auto repeat_the_bug = [&] {
-    for (int repeat = 0; repeat < 1'000'000; ++repeat) {
+    for (uint64_t repeat = 0; repeat < kRepeats; ++repeat) {
       memory.unmap();
       early = repeat == 1000 ? memory_used() : early;
     }
@@ -185,7 +187,7 @@ TEST(Repeats, AMillionPrintOnceAndTakeBoundedMemory) {
   const std::string printed = stderr_of([&] { std::thread(repeat_the_bug).join(); });
   EXPECT_LT(memory_used() - early, static_cast<int64_t>(kMiB));
   ASSERT_TRUE(found_only(device, "invalid-usage"));
-  EXPECT_EQ(device.findings().at(0).count, 1'000'000U);
+  EXPECT_EQ(device.findings().at(0).count, kRepeats);
   EXPECT_TRUE(contains(printed, "ERROR"));
   EXPECT_EQ(printed.find("ERROR"), printed.rfind("ERROR"));
   EXPECT_EQ(device.instance()->driver_messages().size(), 1U);

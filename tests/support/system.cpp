@@ -76,12 +76,8 @@ uint64_t address_space_used() {
 int64_t memory_used() {
   const std::string totals = read_file("/proc/self/smaps_rollup");
   const int64_t shared = std::max(bytes_after(totals, "Pss_Shmem:"), bytes_in_memory_files());
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
   // A sanitizer's shadow and quarantine would drown the private pages that we want to count.
-  return shared;
-#else
-  return shared + bytes_after(totals, "Pss_Anon:");
-#endif
+  return kSanitized ? shared : shared + bytes_after(totals, "Pss_Anon:");
 }
 
 void stay_on_this_core() {

@@ -10,6 +10,12 @@
 
 namespace vkstale::test {
 
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+constexpr bool kSanitized = true;
+#else
+constexpr bool kSanitized = false;
+#endif
+
 size_t open_descriptors();
 size_t mapping_count();
 
