@@ -19,6 +19,12 @@ std::byte* move_table(std::byte* from, void* to, int flags) {
   return moved == -1 ? nullptr : reinterpret_cast<std::byte*>(moved);
 }
 
+// Whether the program has used mlock() on any of it. With these flags, msync() does nothing but
+// refuse locked pages.
+bool is_locked(std::byte* table) {
+  return msync(table, kTableSize, MS_ASYNC | MS_INVALIDATE) != 0;
+}
+
 }  // namespace
 
 void Shelf::take(PageRange pages) {
@@ -26,6 +32,10 @@ void Shelf::take(PageRange pages) {
   for (uint64_t table = divide_up(pages.begin, kTablePages); table < end; ++table) {
     if (shelved_tables == kMostShelvedTables) {
       return;
+    }
+    // Some kernels would count it against RLIMIT_MEMLOCK once more at each move.
+    if (is_locked(address_of(table))) {
+      continue;
     }
     // The new address is only a hint. A fixed one would be unmapped even by a move that fails.
     places_[table] =

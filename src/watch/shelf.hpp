@@ -20,7 +20,7 @@ class Shelf {
   Shelf(const Shelf&) = delete;
 
   // Takes what it can of the tables that lie wholly in `pages`, which are about to be made
-  // inaccessible. Before Linux 5.13 that is none.
+  // inaccessible. Before Linux 5.13 that is none. Tables that the program has locked stay.
   void take(PageRange pages);
 
   // Puts back each table that `pages` touch: accessible if it lies wholly in them, and otherwise

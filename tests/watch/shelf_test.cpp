@@ -1,6 +1,7 @@
 #include "watch/shelf.hpp"
 
 #include <gtest/gtest.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "cache/page_tables.hpp"
@@ -43,6 +44,13 @@ TEST_F(Shelving, KeepsWhatIsWrittenMeanwhile) {
   mapping_.data()[0] = std::byte{8};
   shelf_.put_back(kAll);
   EXPECT_EQ(mapping_.data()[0], std::byte{8});
+}
+
+TEST_F(Shelving, LeavesATableThatTheProgramHasLocked) {
+  // A sanitizer's mlock() does nothing.
+  ASSERT_EQ(mlock2(mapping_.data() + kTableSize, kTableSize, 0), 0);
+  shelf_.take(kAll);
+  EXPECT_EQ(present(), (Runs{{kTablePages, 2 * kTablePages}}));
 }
 
 TEST_F(Shelving, ChangesNothingWhenAddressSpaceIsShort) {
