@@ -73,6 +73,7 @@ void* Checker::map(MapCall call, const VkMemoryMapInfoKHR& info) {
   }
   if (memory->cache() != nullptr) {
     reporter::count(Activity::kNonCoherentMap);
+    reporter::count(Activity::kCheckedBytes, plan->bytes.size());
     if (watcher_) {
       to_result([&] { watcher_->after_map(*memory); });  // A map is good without its guard.
     }
@@ -145,6 +146,7 @@ VkResult Checker::submit(uint64_t queue, std::span<const Batch> batches, VkFence
   if (watcher_ && std::any_of(batches.begin(), batches.end(), has_commands)) {
     watcher_->before_submit();
   }
+  reporter::count(Activity::kSubmission);
   schedule_.submit(queue, batches);
   progress_.begin_submit(batches, fence);
   const VkResult result = forward();

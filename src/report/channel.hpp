@@ -17,7 +17,7 @@ inline constexpr const char* kChannelVariable = "VKSTALE_CHANNEL";
 
 struct ChannelHeader {
   // Change it with the layout, or with the form of the lines.
-  static constexpr uint64_t kMagic = 0x01'65'6c'61'74'73'6b'76;
+  static constexpr uint64_t kMagic = 0x02'65'6c'61'74'73'6b'76;
 
   uint64_t magic;
   Tally tally;

@@ -223,10 +223,16 @@ std::optional<Finding> report(const Sighting& sighting) {
   return result;
 }
 
-void count(Activity activity) {
+void count(Activity activity, uint64_t amount) {
   // Only the summary of a run reads these, and a flush of one atom would feel the addition.
   if (channel() != nullptr) {
-    tally().count(activity);
+    tally().count(activity, amount);
+  }
+}
+
+void count(Gap gap) {
+  if (channel() != nullptr) {
+    tally().count(gap);
   }
 }
 

@@ -40,8 +40,9 @@ void configure(const Options& options);
 // new to the process too. Does not return from an error under halt_on_error or abort_on_error.
 std::optional<Finding> report(const Sighting& sighting);
 
-// Costs at most one relaxed atomic addition.
-void count(Activity activity);
+// Each costs at most one atomic addition. After configure(), a signal handler may call them.
+void count(Activity activity, uint64_t amount = 1);
+void count(Gap gap);
 
 // The findings of one device that are not suppressed, in the order of their first sighting.
 std::vector<Finding> findings(uint64_t device);

@@ -6,9 +6,9 @@
 
 namespace vkstale {
 
-void Tally::count(Activity activity) {
+void Tally::count(Activity activity, uint64_t amount) {
   Stripe& stripe = stripes_[static_cast<size_t>(sched_getcpu()) % stripes_.size()];
-  stripe.counts[static_cast<size_t>(activity)].fetch_add(1, std::memory_order_relaxed);
+  stripe.counts[static_cast<size_t>(activity)].fetch_add(amount, std::memory_order_relaxed);
 }
 
 uint64_t Tally::total(Activity activity) const {

@@ -19,8 +19,11 @@ class Tally {
     kRepeat,
   };
 
-  void count(Activity activity);
+  void count(Activity activity, uint64_t amount = 1);
   uint64_t total(Activity activity) const;
+
+  void count(Gap gap) { ++gaps_[static_cast<size_t>(gap)]; }
+  uint64_t total(Gap gap) const { return gaps_[static_cast<size_t>(gap)]; }
 
   Novelty count(FindingKind kind, uint64_t identity);
   uint64_t total(FindingKind kind, uint64_t identity) const;
@@ -44,6 +47,7 @@ class Tally {
   };
 
   std::array<Stripe, 32> stripes_;
+  std::array<Counter, kGapCount> gaps_;
   std::array<KindTable, kKindCount> tables_;
 };
 

@@ -27,6 +27,8 @@ inline constexpr std::array<ActivityInfo, kActivityCount> kActivities{{
     {Activity::kFlush, "flushes", "flush", "flushes"},
     {Activity::kInvalidate, "invalidates", "invalidate", "invalidates"},
     {Activity::kSuppressedSighting, "suppressed", "suppressed sighting", "suppressed sightings"},
+    {Activity::kCheckedBytes, "checked_bytes", "mapped byte", "mapped bytes"},
+    {Activity::kSubmission, "submissions", "submission", "submissions"},
 }};
 
 struct Run {
