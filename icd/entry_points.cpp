@@ -34,8 +34,8 @@ const EntryPoint* find_for_physical_device(std::string_view name) {
 const EntryPoint* find_for_device(std::string_view name) {
   return find_in(
       {kDeviceEntryPoints, kAllocationEntryPoints, kMappingEntryPoints, kResourceEntryPoints,
-       kCommandBufferEntryPoints, kCopyEntryPoints, kBarrierEntryPoints, kQueueEntryPoints,
-       kSyncEntryPoints, kTestInterfaceEntryPoints},
+       kCommandBufferEntryPoints, kCopyEntryPoints, kBarrierEntryPoints, kShaderEntryPoints,
+       kQueueEntryPoints, kSyncEntryPoints, kTestInterfaceEntryPoints},
       name);
 }
 

@@ -45,6 +45,7 @@ extern const EntryPoints kResourceEntryPoints;
 extern const EntryPoints kCommandBufferEntryPoints;
 extern const EntryPoints kCopyEntryPoints;
 extern const EntryPoints kBarrierEntryPoints;
+extern const EntryPoints kShaderEntryPoints;
 extern const EntryPoints kQueueEntryPoints;
 extern const EntryPoints kSyncEntryPoints;
 extern const EntryPoints kTestInterfaceEntryPoints;

@@ -19,9 +19,10 @@ icd_lib = shared_library(
   'physical_device.cpp',
   'queue.cpp',
   'resources.cpp',
+  'shaders.cpp',
   'sync.cpp',
   'test_interface.cpp',
-  dependencies: [check_dep, engine_dep, profile_dep],
+  dependencies: [check_dep, engine_dep, profile_dep, shader_dep],
   link_args: [
     '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
     # The loader unloads a driver with its last instance. Our signal handlers and findings stay.

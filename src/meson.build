@@ -2,6 +2,7 @@
 subdir('base')
 subdir('options')
 subdir('vk')
+subdir('shader')
 subdir('cache')
 subdir('profile')
 subdir('memory')

@@ -166,23 +166,22 @@ void CachedMemory::poison_pages(PageRange pages, Serial seen, Writers writers) {
   }
 }
 
-void CachedMemory::access_coherently(ByteRange bytes, FunctionRef<void()> access) {
+void CachedMemory::write_back_words(ByteRange bytes) {
+  const PageRange touched = pages_touching(bytes);
+  const std::lock_guard lock(mutex_);
+  view_.discover(touched);
+  for_each_slice(view_, words_touching(bytes), [&](const Slice& slice) {
+    PageMask written;
+    if (find_host_writes(slice, written)) {
+      settle(view_, device_, slice, written);
+    }
+  });
+  drop_needless_guards(touched);
+}
+
+void CachedMemory::refresh_words(ByteRange bytes) {
   const WordRange words = words_touching(bytes);
   const PageRange touched = pages_touching(bytes);
-  {
-    const std::lock_guard lock(mutex_);
-    view_.discover(touched);
-    for_each_slice(view_, words, [&](const Slice& slice) {
-      PageMask written;
-      if (find_host_writes(slice, written)) {
-        settle(view_, device_, slice, written);
-      }
-    });
-    drop_needless_guards(touched);
-  }
-
-  access();
-
   const std::lock_guard lock(mutex_);
   for_each_slice_of_either(words, [&](const Slice& slice) {
     PageMask written;

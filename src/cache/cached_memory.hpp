@@ -102,8 +102,10 @@ class CachedMemory {
   // Takes atoms out of the dirty bitmap until the next look, so that one read is blamed once.
   void excuse(AtomRange atoms);
 
-  // Runs `access`, a host operation on the device's bytes, as if `bytes` were coherent.
-  void access_coherently(ByteRange bytes, FunctionRef<void()> access);
+  // Called before and after a host operation on the device's bytes, these make it act as if `bytes`
+  // were coherent. They move single words rather than atoms, and lose no write of either side.
+  void write_back_words(ByteRange bytes);
+  void refresh_words(ByteRange bytes);
 
   Atoms classify(AtomRange atoms);
 

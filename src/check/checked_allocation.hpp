@@ -57,7 +57,7 @@ class CallHistory {
 // A buffer or an image in an allocation.
 struct Binding {
   BoundResource resource;
-  bool holds_uniforms = false;
+  uint64_t usage = 0;  // A buffer's. 0 for an image.
   bool device_may_write = false;
 };
 

@@ -110,7 +110,7 @@ void Checker::flush(const VkMappedMemoryRange& range) {
   }
   memory->history.add(CacheCall::kFlush, *bytes);
   if (watcher_) {
-    watcher_->after_flush(*memory, *bytes);
+    watcher_->loads().after_flush(*memory, *bytes);
   }
 }
 
@@ -182,7 +182,9 @@ void Checker::access_coherently(uint64_t resource, FunctionRef<void()> access) {
     const auto rest = [&] { self(index + 1, self); };
     CheckedAllocation* memory = allocations_.find(places[index].memory.handle);
     if (memory != nullptr && memory->cache() != nullptr) {
-      memory->cache()->access_coherently(places[index].bytes, rest);
+      memory->cache()->write_back_words(places[index].bytes);
+      rest();
+      memory->cache()->refresh_words(places[index].bytes);
     } else {
       rest();
     }

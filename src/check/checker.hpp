@@ -24,6 +24,8 @@ class Checker {
   AllocationTable& allocations() { return allocations_; }
   Resources& resources() { return resources_; }
   Schedule& schedule() { return schedule_; }
+  // Null without `watch`.
+  EngineLoads* engine_loads() { return watcher_ ? &watcher_->loads() : nullptr; }
   Findings& findings() { return findings_; }
 
   // For telling it what the host has just learnt.

@@ -1,6 +1,7 @@
 check_lib = static_library(
   'check',
   'checker.cpp',
+  'engine_loads.cpp',
   'evidence.cpp',
   'findings.cpp',
   'progress.cpp',

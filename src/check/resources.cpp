@@ -20,7 +20,7 @@ Resource Resource::describe(const VkBufferCreateInfo& info) {
   Resource buffer;
   buffer.is_sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
   buffer.device_may_write = (usage & ~kReadOnlyUsage) != 0;
-  buffer.holds_uniforms = (usage & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0;
+  buffer.usage = usage;
   buffer.size = info.size;
   return buffer;
 }
@@ -67,7 +67,7 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
   const std::lock_guard lock(memory.labels_mutex);
   memory.bindings.emplace(handle,
                           Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
-                                  resource.holds_uniforms,
+                                  resource.usage,
                                   resource.device_may_write});
 }
 

@@ -20,8 +20,9 @@ struct Resource {
   bool is_sparse = false;
   bool is_transient = false;
   bool device_may_write = false;
-  bool holds_uniforms = false;
+
   // For buffers.
+  uint64_t usage = 0;
   uint64_t size = 0;
 
   // For images.

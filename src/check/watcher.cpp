@@ -14,18 +14,6 @@ bool caller_blocks_faults() {
   return sigismember(&mask, SIGSEGV) == 1;
 }
 
-// The uniform buffers at `bytes`, or nothing.
-ByteRange uniforms_at(CheckedAllocation& memory, ByteRange bytes) {
-  ByteRange uniforms;
-  const std::lock_guard lock(memory.labels_mutex);
-  for (const auto& [handle, binding] : memory.bindings) {
-    if (binding.holds_uniforms && binding.resource.range.overlaps(bytes)) {
-      uniforms = uniforms.hull(binding.resource.range);
-    }
-  }
-  return uniforms;
-}
-
 void remove_host_guard(CheckedAllocation& memory) {
   if (memory.watch.host_guard) {
     memory.cache()->set_host_guard(nullptr);
@@ -36,7 +24,7 @@ void remove_host_guard(CheckedAllocation& memory) {
 }  // namespace
 
 Watcher::Watcher(DeviceMemory& memory, const AllocationTable& allocations, Findings& findings)
-    : memory_(memory), allocations_(allocations), findings_(findings) {
+    : memory_(memory), allocations_(allocations), findings_(findings), loads_(findings) {
   fault_handler::start();
 }
 
@@ -67,23 +55,10 @@ void Watcher::before_unmap(CheckedAllocation& memory) {
   remove_host_guard(memory);
 }
 
-void Watcher::after_flush(CheckedAllocation& memory, ByteRange bytes) {
-  const std::lock_guard lock(memory.labels_mutex);
-  WatchState& state = memory.watch;
-  state.ever_flushed = state.ever_flushed.hull(bytes);
-  if (state.suspicion && state.suspicion->bytes.overlaps(bytes)) {
-    state.suspicion.reset();
-    state.writes_ahead = true;
-  }
-}
-
 // The allocation has left the table by now, so nothing else can reach it but a sweep.
 void Watcher::before_free(CheckedAllocation& memory) {
   memory.stop_tracking();
-  const WatchState& state = memory.watch;
-  if (state.suspicion && state.suspicion->seen_again && !state.writes_ahead) {
-    findings_.missing_flush(memory, state.suspicion->bytes, {}, state.suspicion->submit);
-  }
+  loads_.before_free(memory);
   const std::lock_guard lock(mutex_);
   dirty_.erase(&memory);
 }
@@ -143,27 +118,11 @@ void Watcher::on_bad_read(const BadRead& read) {
                      });
 }
 
-// Lavapipe 22 copies the whole bound range of a fragment shader's uniform buffer, used or not, and
-// gathers uniforms for lanes that are switched off. In a buffer that the program does flush, such
-// bytes may be the next slot of a ring. They are blamed only if two submits read them and no flush
-// ever comes.
 void Watcher::on_device_read(CheckedAllocation& memory, const BadRead& read) {
-  std::unique_lock submit_lock(mutex_);
-  const WatchState::Suspicion now{read.bytes, last_submit_, submits_};
-  submit_lock.unlock();
-
-  const ByteRange uniforms = read.wholesale ? uniforms_at(memory, read.bytes) : ByteRange{};
-  std::unique_lock lock(memory.labels_mutex);
-  WatchState& state = memory.watch;
-  if (!uniforms.overlaps(state.ever_flushed)) {
-    lock.unlock();
-    findings_.missing_flush(memory, read.bytes, {}, now.submit);
-  } else if (!state.suspicion) {
-    state.suspicion = std::make_unique<WatchState::Suspicion>(now);
-  } else if (state.suspicion->bytes.overlaps(now.bytes) &&
-             state.suspicion->submit_number != now.submit_number) {
-    state.suspicion->seen_again = true;
-  }
+  std::unique_lock lock(mutex_);
+  const EngineLoads::Load load{read.bytes, read.wholesale, last_submit_, submits_};
+  lock.unlock();
+  loads_.judge(memory, load);
 }
 
 }  // namespace vkstale

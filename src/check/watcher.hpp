@@ -4,6 +4,7 @@
 #include <mutex>
 #include <set>
 
+#include "check/engine_loads.hpp"
 #include "check/findings.hpp"
 
 namespace vkstale {
@@ -14,9 +15,10 @@ class Watcher final : public GuardOwner {
   Watcher(DeviceMemory& memory, const AllocationTable& allocations, Findings& findings);
   ~Watcher() override;
 
+  EngineLoads& loads() { return loads_; }
+
   void after_map(CheckedAllocation& memory);
   void before_unmap(CheckedAllocation& memory);
-  void after_flush(CheckedAllocation& memory, ByteRange bytes);
   void before_free(CheckedAllocation& memory);
 
   // Call these before anything that may raise the host's guards, or set device work free.
@@ -35,6 +37,7 @@ class Watcher final : public GuardOwner {
   DeviceMemory& memory_;
   const AllocationTable& allocations_;
   Findings& findings_;
+  EngineLoads loads_;
 
   std::mutex mutex_;
   std::pmr::set<CheckedAllocation*> dirty_{heap()};

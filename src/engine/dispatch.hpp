@@ -35,13 +35,14 @@
   X(GetImageMemoryRequirements2) X(GetImageSubresourceLayout) X(GetQueryPoolResults) \
   X(GetSemaphoreCounterValue) X(QueueBindSparse) X(QueueSubmit) X(QueueSubmit2) X(QueueWaitIdle) \
   X(ResetEvent) X(ResetFences) X(SetDebugUtilsObjectNameEXT) X(SetEvent) X(SignalSemaphore) \
-  X(WaitForFences) X(WaitForPresentKHR) X(WaitSemaphores)
+  X(WaitForFences) X(WaitForPresentKHR) X(WaitSemaphores) X(CreateShaderModule) \
+  X(CreateComputePipelines) X(CreateGraphicsPipelines) X(CreateRayTracingPipelinesKHR)
 
 // Those whose types are in vk/newer.hpp.
 #define VKSTALE_NEWER_DEVICE_FUNCTIONS(X) \
   X(CopyImageToImage) X(CopyImageToMemory) X(CopyMemoryToImage) \
   X(GetGeneratedCommandsMemoryRequirementsEXT) X(GetGeneratedCommandsMemoryRequirementsNV) \
-  X(WaitForPresent2KHR)
+  X(CreateShadersEXT) X(WaitForPresent2KHR)
 // clang-format on
 
 namespace vkstale {

@@ -40,6 +40,27 @@ using PFN_vkGetGeneratedCommandsMemoryRequirementsEXT = void (*)(VkDevice, const
 using PFN_vkGetGeneratedCommandsMemoryRequirementsNV =
     PFN_vkGetGeneratedCommandsMemoryRequirementsEXT;
 
+// VK_EXT_shader_object. This one is whole, since it comes in arrays.
+struct ShaderCreateInfo {
+  VkStructureType sType;
+  const void* pNext;
+  VkFlags flags;
+  VkShaderStageFlagBits stage;
+  VkShaderStageFlags nextStage;
+  uint32_t codeType;
+  size_t codeSize;
+  const void* pCode;
+  const char* pName;
+  uint32_t setLayoutCount;
+  const VkDescriptorSetLayout* pSetLayouts;
+  uint32_t pushConstantRangeCount;
+  const VkPushConstantRange* pPushConstantRanges;
+  const VkSpecializationInfo* pSpecializationInfo;
+};
+constexpr uint32_t kShaderCodeIsSpirv = 1;
+using PFN_vkCreateShadersEXT = VkResult (*)(VkDevice, uint32_t, const ShaderCreateInfo*,
+                                            const VkAllocationCallbacks*, uint64_t*);
+
 // VK_KHR_present_wait2
 using PFN_vkWaitForPresent2KHR = VkResult (*)(VkDevice, VkSwapchainKHR, const void*);
 

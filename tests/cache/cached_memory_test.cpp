@@ -93,7 +93,9 @@ TEST(Cache, ACoherentAccessSeesHostWritesAndIsSeenAtOnce) {
   Rig rig(kPageSize);
   rig.host()[0] = 1;
   rig.host()[2] = 3;
-  rig.cache().access_coherently({0, 8}, [&] { rig.device()[1] = rig.device()[0] + 1; });
+  rig.cache().write_back_words({0, 8});
+  rig.device()[1] = rig.device()[0] + 1;
+  rig.cache().refresh_words({0, 8});
   EXPECT_EQ(rig.host()[1], 2U);
   EXPECT_EQ(rig.device()[2], 0U) << "the word beside the range is still unflushed";
 }
