@@ -112,11 +112,10 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
     }
   });
 
-  // Even where stale words remain: write() from the invalidated bytes must not get EFAULT.
-  if (host_guard_ != nullptr) {
-    host_guard_->drop(touched);
-  }
   drop_needless_guards(touched);
+  if (host_guard_ != nullptr) {
+    host_guard_->after_invalidate(touched);
+  }
   return result;
 }
 

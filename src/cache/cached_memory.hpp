@@ -34,6 +34,8 @@ class PageGuard {
   // writer of them until that returns, `poison` is told that there are none.
   virtual void raise_around(PageRange pages, FunctionRef<void(Writers)> poison) = 0;
   virtual void drop(PageRange pages) = 0;
+  // An invalidate has touched these pages, and those that are no longer stale have been dropped.
+  virtual void after_invalidate(PageRange pages) = 0;
 };
 
 // Thread-safe. No operation reads or allocates a page that nobody has touched.

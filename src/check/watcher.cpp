@@ -2,17 +2,12 @@
 
 #include "base/log.hpp"
 #include "check/resources.hpp"
+#include "report/reporter.hpp"
 #include "watch/fault_handler.hpp"
 #include "watch/relay.hpp"
 
 namespace vkstale {
 namespace {
-
-bool caller_blocks_faults() {
-  sigset_t mask;
-  pthread_sigmask(SIG_SETMASK, nullptr, &mask);
-  return sigismember(&mask, SIGSEGV) == 1;
-}
 
 void remove_host_guard(CheckedAllocation& memory) {
   if (memory.watch.host_guard) {
@@ -29,7 +24,7 @@ Watcher::Watcher(DeviceMemory& memory, const AllocationTable& allocations, Findi
 }
 
 Watcher::~Watcher() {
-  relay::drain();
+  relay::wait_for_thread();
 }
 
 std::unique_ptr<Guard> Watcher::make_guard(CheckedAllocation& memory, Side side) {
@@ -47,6 +42,8 @@ void Watcher::after_map(CheckedAllocation& memory) {
   if (guards_host_) {
     memory.watch.host_guard = make_guard(memory, Side::kHost);
     memory.cache()->set_host_guard(memory.watch.host_guard.get());
+  } else {
+    reporter::count(Gap::kNoFaultHandler);
   }
 }
 
@@ -65,16 +62,17 @@ void Watcher::before_free(CheckedAllocation& memory) {
 
 void Watcher::before_news() {
   earn_steps(Side::kHost);
-  if (guards_host_ && (!fault_handler::is_ready() || caller_blocks_faults())) {
+  if (guards_host_ && !fault_handler::is_ready()) {
     stop_guarding_host();
   }
 }
 
 void Watcher::stop_guarding_host() {
   log_line_once(
-      "this program blocks SIGSEGV or keeps replacing its handler, so its reads are not watched, "
+      "this program keeps replacing its SIGSEGV handler, so its reads are not watched, "
       "and a missing invalidate will show only as wrong bytes");
   guards_host_ = false;
+  reporter::count(Gap::kNoFaultHandler);
   allocations_.visit_all([this](CheckedAllocation& memory) { before_unmap(memory); });
 }
 
@@ -95,7 +93,11 @@ void Watcher::guard_dirty_pages() {
   earn_steps(Side::kDevice);
   memory_.take_host_writes(
       [this](Allocation& memory) { dirty_.insert(&CheckedAllocation::of(memory)); });
-  if (dirty_.empty() || !fault_handler::is_ready()) {
+  if (dirty_.empty()) {
+    return;
+  }
+  if (!fault_handler::is_ready()) {
+    reporter::count(Gap::kNoFaultHandler);
     return;
   }
   std::erase_if(dirty_, [this](CheckedAllocation* memory) {

@@ -1,61 +1,56 @@
 #include "watch/fault_handler.hpp"
 
+#include <sys/mman.h>
+
 #include <mutex>
 
+#include "base/log.hpp"
+#include "report/reporter.hpp"
+#include "watch/earlier_threads.hpp"
 #include "watch/guard.hpp"
-#include "watch/import_patch.hpp"
+#include "watch/handler_context.hpp"
 #include "watch/libc_code.hpp"
 #include "watch/relay.hpp"
 #include "watch/signal_chain.hpp"
+#include "watch/signal_masks.hpp"
 #include "watch/single_step.hpp"
+#include "watch/system_calls.hpp"
+#include "watch/unseen_calls.hpp"
 #include "watch/vector_registers.hpp"
 
 namespace vkstale::fault_handler {
 namespace {
 
 constexpr greg_t kInstructionFetch = 1 << 4;
-constexpr uint32_t kMostTriesOfABusyCache = 100'000;
 
 struct Retries {
-  uint64_t drops_seen;
+  uint64_t openings_seen;
   uint32_t of_busy_cache;
 };
 
 [[gnu::tls_model("initial-exec")]] thread_local Retries retries;
 
-// One fault on a raised page. Guard::lock() is held while it lives.
+// One fault on a page that a guard has shut. The registry's lock is held while it lives.
 class Fault {
  public:
   Fault(Guard& guard, uintptr_t address, ucontext_t& context)
       : guard_(guard),
-        target_(guard.target()),
         context_(context),
         address_(address),
-        origin_(reinterpret_cast<uintptr_t>(target_.origin)),
-        page_((address - origin_) / kPageSize),
+        page_(guard.page_at(address)),
+        page_addresses_(ByteRange::sized(align_down(address, kPageSize), kPageSize)),
         code_(owner_of_code(context.uc_mcontext.gregs[REG_RIP])),
         access_(decode_access(context.uc_mcontext, address)) {}
 
-  // Arranges for the access to succeed, sooner or later. Gives what it is about to get wrong, or
-  // nothing if the cache is too busy to tell yet.
-  std::optional<ByteRange> resolve() {
-    const std::optional<ByteRange> wrong = access_.reads ? find_wrong_bytes() : ByteRange{};
-    if (!wrong && ++retries.of_busy_cache < kMostTriesOfABusyCache) {
-      return std::nullopt;
-    }
-    retries.of_busy_cache = 0;
-    if (!wrong || !wrong->empty() || !try_to_step()) {
-      guard_.drop_locked(PageRange::sized(page_, 1));
-    }
-    return wrong.value_or(ByteRange{});
-  }
-
-  bool is_wholesale() const { return code_ != CodeOwner::kOther || in_later_lane_; }
-
- private:
+  // What the access is about to get wrong, or nothing if the cache is too busy to tell.
   std::optional<ByteRange> find_wrong_bytes() {
-    std::optional<ByteRange> wrong =
-        judge(code_ == CodeOwner::kLibcOther ? ByteRange::sized(address_, 1) : access_.addresses);
+    if (!access_.reads) {
+      return ByteRange{};
+    }
+    if (code_ == CodeOwner::kLibcCompare || code_ == CodeOwner::kLibcOther) {
+      return judge(ByteRange::sized(byte_that_libc_was_given(), 1));
+    }
+    std::optional<ByteRange> wrong = judge(access_.addresses);
     for (const ByteRange lane : access_.lanes) {
       if (wrong && wrong->empty() && !lane.empty()) {
         wrong = judge(lane);
@@ -65,30 +60,74 @@ class Fault {
     return wrong;
   }
 
-  // What lies in another guarded page brings a fault of its own.
-  std::optional<ByteRange> judge(ByteRange addresses) const {
-    const ByteRange in_page =
-        addresses.intersect(ByteRange::sized(align_down(address_, kPageSize), kPageSize));
-    if (in_page.empty()) {
-      return ByteRange{};
+  bool is_wholesale() const { return code_ != CodeOwner::kOther || in_later_lane_; }
+
+  // Lets an innocent access succeed, and if possible keeps the guard up for the next.
+  void let_through() {
+    if (!can_step()) {
+      give_up_page(Gap::kCannotStep);
+    } else if (!guard_.spend_step(page_, access_.reads)) {
+      give_up_page(Gap::kStepsSpent);
+    } else if (!begin_step()) {
+      give_up_page(Gap::kGuardsSpent);
     }
-    const ByteRange bytes{in_page.begin - origin_, in_page.end - origin_};
-    return target_.side == Side::kHost ? target_.cache.try_find_poison(bytes)
-                                       : target_.cache.try_find_unflushed(bytes);
   }
 
-  bool try_to_step() {
-    // After its first read, a function like strlen may read what nobody asked for.
+  void give_up_page(Gap reason) {
+    const PageRange page = PageRange::sized(page_, 1);
+    if (guard_.try_find_wrong(bytes_of(page)) != ByteRange{}) {
+      reporter::count(reason);
+    }
+    guard_.drop_locked(page);
+  }
+
+ private:
+  // What lies in another guarded page brings a fault of its own.
+  std::optional<ByteRange> judge(ByteRange addresses) const {
+    return guard_.try_find_wrong(guard_.bytes_at(addresses.intersect(page_addresses_)));
+  }
+
+  // A string function may round its argument down, or start from the end of what it was given.
+  uintptr_t byte_that_libc_was_given() const {
+    const greg_t* registers = context_.uc_mcontext.gregs;
+    const auto vectors = ByteRange::sized(address_, 64).intersect(page_addresses_);
+    for (const int argument : {REG_RDI, REG_RSI}) {
+      if (code_ == CodeOwner::kLibcOther && vectors.contains(registers[argument])) {
+        return registers[argument];
+      }
+    }
+    return address_;
+  }
+
+  // How many elements of a `rep movs` lie wholly in this page.
+  uint64_t repeats_in_page() const {
+    const bool starts_here = page_addresses_.contains(access_.addresses.begin);
+    return access_.repeated_move_unit != 0 && starts_here
+               ? access_.addresses.intersect(page_addresses_).size() / access_.repeated_move_unit
+               : 0;
+  }
+
+  // After its first read, a function like strlen may read what nobody asked for. Its caller may
+  // also be one like fputs, which goes on to a system call that no hook sees.
+  bool can_step() const {
     const bool may_overread = code_ == CodeOwner::kLibcOther && access_.reads;
-    if (access_.repeats || may_overread || !guard_.spend_step(page_, access_.reads) ||
-        !single_step::is_possible()) {
-      return false;
+    return !may_overread && (!access_.repeats || repeats_in_page() != 0) &&
+           single_step::is_possible();
+  }
+
+  bool begin_step() {
+    const Guard::Target& target = guard_.target();
+    const auto distance =
+        static_cast<intptr_t>(address_of(target.unguarded) - address_of(target.origin));
+    if (access_.repeats) {
+      single_step::begin_repeated_move(context_, access_.repeated_move_unit, repeats_in_page(),
+                                       distance);
+      return true;
     }
     // Page tracking learns of a write only if it goes through the guarded mapping itself. And an
     // access that sticks out of the mapping would, redirected, stick out into something else.
     if (access_.base_register && !access_.writes && guard_.addresses().contains(access_.reach)) {
-      const uintptr_t distance = reinterpret_cast<uintptr_t>(target_.unguarded) - origin_;
-      single_step::begin_redirected(context_, access_, static_cast<intptr_t>(distance));
+      single_step::begin_redirected(context_, access_, distance);
       return true;
     }
     if (!guard_.open(page_)) {
@@ -99,18 +138,19 @@ class Fault {
   }
 
   Guard& guard_;
-  const Guard::Target& target_;
   ucontext_t& context_;
   uintptr_t address_;
-  uintptr_t origin_;
   uint64_t page_;
+  ByteRange page_addresses_;
   CodeOwner code_;
   MemoryAccess access_;
   bool in_later_lane_ = false;
 };
 
-uint64_t page_at(const Guard& guard, uintptr_t address) {
-  return (address - reinterpret_cast<uintptr_t>(guard.target().origin)) / kPageSize;
+void with_guard_at(uintptr_t address, FunctionRef<void(Guard&, PageRange)> use) {
+  GuardRegistry& registry = GuardRegistry::get();
+  const std::lock_guard lock(registry.lock);
+  registry.for_each_overlapping(ByteRange::sized(address, 1), use);
 }
 
 void end_step(ucontext_t& context, single_step::Outcome outcome) {
@@ -118,115 +158,122 @@ void end_step(ucontext_t& context, single_step::Outcome outcome) {
   if (!opened) {
     return;
   }
-  const std::lock_guard lock(Guard::lock());
-  Guard* guard = Guard::covering(*opened);
-  if (guard != nullptr && outcome == single_step::Outcome::kCompleted) {
-    guard->close(page_at(*guard, *opened));
-  } else if (guard != nullptr) {
-    // The instruction needs a second page. Closing this one would send it round for ever.
-    guard->drop_locked(PageRange::sized(page_at(*guard, *opened), 1));
+  with_guard_at(*opened, [&](Guard& guard, PageRange page) {
+    if (outcome == single_step::Outcome::kCompleted) {
+      guard.close(page.begin);
+    } else {
+      // The instruction needs a second page. Closing this one would send it round for ever.
+      reporter::count(Gap::kCannotStep);
+      guard.drop_locked(page);
+    }
+  });
+}
+
+// The guard stays up until the report is out. Otherwise another thread could read the same bytes,
+// and crash on them first.
+void report_and_drop(GuardOwner& owner, BadRead read, uintptr_t address, ucontext_t& context) {
+  if (read.side == Side::kHost) {
+    read.stack = Stack::interrupted_at(context.uc_mcontext);
   }
+  relay::hand_over(owner, read);
+  with_guard_at(address, [](Guard& guard, PageRange page) { guard.drop_locked(page); });
 }
 
 bool handle_fault(uintptr_t address, ucontext_t& context) {
-  std::unique_lock lock(Guard::lock());
-  Guard* guard = Guard::covering(address);
+  GuardRegistry& registry = GuardRegistry::get();
+  std::unique_lock lock(registry.lock);
+  Guard* guard = registry.covering(address);
   if (guard == nullptr) {
     return false;
   }
-  if (!guard->is_raised(page_at(*guard, address))) {
-    // Either it was dropped while the signal was on its way, or the protection is the program's.
-    return std::exchange(retries.drops_seen, Guard::drops()) != Guard::drops();
+  const int allowed = guard->program_protection(guard->page_at(address));
+  if (faulted_on_write(context.uc_mcontext) ? (allowed & PROT_WRITE) == 0 : allowed == PROT_NONE) {
+    return false;
+  }
+  if (!guard->is_shut(guard->page_at(address))) {
+    // Either it was opened while the signal was on its way, or the protection is the program's.
+    return std::exchange(retries.openings_seen, registry.openings) != registry.openings;
   }
 
   Fault fault(*guard, address, context);
-  const std::optional<ByteRange> wrong = fault.resolve();
-  if (!wrong) {
+  const std::optional<ByteRange> wrong = fault.find_wrong_bytes();
+  if (!wrong && ++retries.of_busy_cache < Guard::kMostTriesOfABusyCache) {
     // The cache's holder may be waiting for this very lock.
     lock.unlock();
     sched_yield();
     return true;  // The instruction faults again, and we try again.
   }
-  if (wrong->empty()) {
-    return true;
+  retries.of_busy_cache = 0;
+  if (!wrong) {
+    fault.give_up_page(Gap::kCannotStep);
+  } else if (wrong->empty()) {
+    fault.let_through();
+  } else {
+    const Guard::Target target = guard->target();
+    relay::announce();
+    lock.unlock();
+    report_and_drop(target.owner, {target.side, target.tag, *wrong, fault.is_wholesale()}, address,
+                    context);
   }
-  GuardOwner& owner = guard->target().owner;
-  BadRead read{guard->target().side, guard->target().tag, *wrong, fault.is_wholesale(), {}};
-  lock.unlock();
-  if (read.side == Side::kHost) {
-    read.stack = Stack::interrupted_at(context.uc_mcontext);
-  }
-  relay::hand_over(owner, read);
   return true;
 }
 
 bool handle_signal(int signal, const siginfo_t& info, ucontext_t& context) {
+  const uintptr_t address = address_of(info.si_addr);
   const bool was_stepping = single_step::is_under_way() && info.si_code > 0;
-  if (was_stepping) {
-    end_step(context,
-             signal == SIGTRAP ? single_step::Outcome::kCompleted : single_step::Outcome::kFaulted);
+  const bool may_be_guard = signal == SIGSEGV && info.si_code == SEGV_ACCERR &&
+                            (context.uc_mcontext.gregs[REG_ERR] & kInstructionFetch) == 0 &&
+                            GuardRegistry::get().may_cover(ByteRange::sized(address, 1));
+  bool handled = false;
+  if (was_stepping || may_be_guard) {
+    handler_context::on_roomy_stack([&] {
+      if (was_stepping) {
+        using single_step::Outcome;
+        end_step(context, signal == SIGTRAP ? Outcome::kCompleted : Outcome::kFaulted);
+      }
+      handled = signal == SIGTRAP || (may_be_guard && handle_fault(address, context));
+    });
   }
-  if (signal == SIGTRAP) {
-    return was_stepping;
+  if (!handled) {
+    relay::drain();  // This may be a crash, and a report that is on its way may tell its cause.
   }
-  if (info.si_code != SEGV_ACCERR ||
-      (context.uc_mcontext.gregs[REG_ERR] & kInstructionFetch) != 0) {
-    return false;
-  }
-  // We may have been called by a handler of the program's, with signals unblocked.
-  const SignalMask blocked = SignalMask::block_all();
-  return handle_fault(reinterpret_cast<uintptr_t>(info.si_addr), context);
+  return handled;
 }
 
-// A handler installed while guards are up would get our faults before our next Vulkan call could
-// notice it. So the program's calls come here, and we step in front again at once.
-void after_handler_change(int number) {
-  if (number == SIGSEGV || number == SIGTRAP) {
-    const int saved_errno = errno;
-    signal_chain::stay_in_front(number);
-    errno = saved_errno;
+void start_once() {
+  // Whatever the handler needs that is set up on first use is used now.
+  Stack::here();
+  GuardRegistry& registry = GuardRegistry::get();
+  handler_context::prepare();
+  locate_libc_code();
+  locate_vector_registers();
+
+  LibcHooks hooks;
+  signal_chain::start(handle_signal, hooks);
+  signal_masks::add_hooks(hooks);
+  system_calls::add_hooks(hooks);
+  unseen_calls::add_hooks(hooks);
+  if (!hooks.install()) {
+    registry.has_unseen_calls = true;
+    log_line(
+        "cannot hook the C library, so a system call on stale mapped memory fails with EFAULT, and "
+        "a thread that blocks SIGSEGV dies on it; watch=0 avoids both");
   }
-}
-
-int sigaction_and_notice(int number, const struct sigaction* action, struct sigaction* previous) {
-  const int result = sigaction(number, action, previous);
-  after_handler_change(number);
-  return result;
-}
-
-// <signal.h> gives signal() the second meaning in a program compiled as strict ISO C.
-template <bool kSystemV>
-sighandler_t signal_and_notice(int number, sighandler_t handler) {
-  const sighandler_t previous = kSystemV ? sysv_signal(number, handler) : signal(number, handler);
-  after_handler_change(number);
-  return previous;
+  single_step::probe();
 }
 
 }  // namespace
 
 void start() {
-  static std::mutex mutex;
-  static bool started = false;
-  const std::lock_guard lock(mutex);
+  static std::once_flag started;
+  std::call_once(started, start_once);
   relay::start();
-  if (!std::exchange(started, true)) {
-    // Whatever the handler needs that is set up on first use is used now.
-    Stack::here();
-    Guard::lock();
-    locate_libc_code();
-    locate_vector_registers();
-    signal_chain::start(handle_signal);
-    single_step::probe();
-  }
-  const std::array<ImportPatch, 3> patches = {{
-      {"sigaction", reinterpret_cast<void*>(sigaction_and_notice)},
-      {"signal", reinterpret_cast<void*>(signal_and_notice<false>)},
-      {"__sysv_signal", reinterpret_cast<void*>(signal_and_notice<true>)},
-  }};
-  patch_imports(patches);
+  unseen_calls::look_for_runtimes();
+  unblock_faults_of_all_threads();
 }
 
 bool is_ready() {
+  signal_masks::unblock_faults_of_caller();
   signal_chain::stay_in_front(SIGTRAP);
   return signal_chain::stay_in_front(SIGSEGV);
 }

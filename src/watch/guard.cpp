@@ -1,9 +1,8 @@
 #include "watch/guard.hpp"
 
-#include <pthread.h>
 #include <sys/mman.h>
 
-#include <map>
+#include "report/reporter.hpp"
 
 namespace vkstale {
 namespace {
@@ -17,20 +16,10 @@ constexpr int kStepsInAPage = 2 * kPageWords + 64;
 constexpr int kCostOfAWrite = 32;
 constexpr int kStepsEarned = 64;
 
-struct Registry {
-  SpinLock lock;
-  std::pmr::map<uintptr_t, Guard*> guards{heap()};  // By first address.
-  int64_t runs = 0;
-  uint64_t drops = 0;
-};
+constexpr int kReadAndWrite = PROT_READ | PROT_WRITE;
 
-Registry& registry() {
-  static auto& instance = []() -> Registry& {
-    // A child inherits the guards, and must not inherit the lock as held by a thread it lacks.
-    pthread_atfork(nullptr, nullptr, [] { registry().lock.unlock(); });
-    return *new Registry;
-  }();
-  return instance;
+GuardRegistry& registry() {
+  return GuardRegistry::get();
 }
 
 }  // namespace
@@ -54,60 +43,60 @@ Guard::Guard(const Target& target)
     : target_(target),
       raised_(target.pages.end),
       shelf_(target.origin, target.pages.end),
-      steps_taken_(heap()) {
-  const SignalSafeLock held(lock());
-  registry().guards.emplace(addresses().begin, this);
+      states_(heap()) {
+  const SignalSafeLock held(registry().lock);
+  registry().add(*this);
 }
 
 Guard::~Guard() {
-  const SignalSafeLock held(lock());
+  const SignalSafeLock held(registry().lock);
   drop_locked(target_.pages);
-  registry().guards.erase(addresses().begin);
-}
-
-SpinLock& Guard::lock() {
-  return registry().lock;
-}
-
-uint64_t Guard::drops() {
-  return registry().drops;
-}
-
-Guard* Guard::covering(uintptr_t address) {
-  const auto after = registry().guards.upper_bound(address);
-  if (after == registry().guards.begin()) {
-    return nullptr;
+  if (special_pages_ != 0) {
+    set_protection(target_.pages, kReadAndWrite);  // The addresses may serve another allocation.
   }
-  Guard* guard = std::prev(after)->second;
-  return guard->addresses().contains(address) ? guard : nullptr;
+  registry().remove(*this);
 }
 
 ByteRange Guard::addresses() const {
   const ByteRange bytes = bytes_of(target_.pages);
-  return ByteRange::sized(reinterpret_cast<uintptr_t>(target_.origin) + bytes.begin, bytes.size());
+  return ByteRange::sized(address_of(target_.origin) + bytes.begin, bytes.size());
+}
+
+ByteRange Guard::bytes_at(ByteRange addresses) const {
+  const ByteRange inside = addresses.intersect(this->addresses());
+  return ByteRange::sized(inside.begin - address_of(target_.origin), inside.size());
 }
 
 void Guard::raise(PageRange pages) {
-  const SignalSafeLock held(lock());
+  const SignalSafeLock held(registry().lock);
   raise_locked(pages, false);
 }
 
 // A writer that meets the guard waits in the fault handler, for the lock that is held here.
 void Guard::raise_around(PageRange pages, FunctionRef<void(Writers)> poison) {
-  const SignalSafeLock held(lock());
+  const SignalSafeLock held(registry().lock);
+  const bool is_plain = special_pages_ == 0;
   // Protecting them once more closes any page that is open for a single step.
-  const bool shut = raise_locked(pages, target_.may_shelve) && target_.pages.contains(pages) &&
-                    protect(pages, PROT_NONE);
+  const bool shut = raise_locked(pages, target_.may_shelve && is_plain) && is_plain &&
+                    target_.pages.contains(pages) && protect(pages, Access::kShut);
   poison(shut ? Writers::kNone : Writers::kPossible);
 }
 
 bool Guard::raise_locked(PageRange pages, bool shelve) {
   pages = pages.intersect(target_.pages);
-  if (pages.empty() || registry().runs >= kRunsToStopRaising) {
+  if (pages.empty()) {
     return false;
   }
-  steps_taken_.resize(target_.pages.end);
-  std::fill_n(&steps_taken_[pages.begin], pages.size(), 0);
+  if (registry().raised_runs >= kRunsToStopRaising) {
+    if (!raised_.first_gap(pages).empty()) {
+      reporter::count(Gap::kGuardsSpent);
+    }
+    return false;
+  }
+  states_.resize(target_.pages.end);
+  for (uint64_t page = pages.begin; page < pages.end; ++page) {
+    states_[page].steps_taken = 0;
+  }
 
   const int64_t runs_before = runs_near(pages);
   bool failed = false;
@@ -115,12 +104,13 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
     if (shelve) {
       shelf_.take(gap);
     }
-    failed = !protect(gap, PROT_NONE) || failed;
+    failed = !protect(gap, Access::kShut) || failed;
   });
   raised_.insert(pages);
   any_raised_ = true;
-  registry().runs += runs_near(pages) - runs_before;
+  registry().raised_runs += runs_near(pages) - runs_before;
   if (failed) {
+    reporter::count(Gap::kGuardsSpent);
     drop_locked(target_.pages);
   }
   return !failed;
@@ -128,8 +118,20 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
 
 void Guard::drop(PageRange pages) {
   if (any_raised_) {
-    const SignalSafeLock held(lock());
+    const SignalSafeLock held(registry().lock);
     drop_locked(pages);
+  }
+}
+
+// Stale words remain in the pages that are still raised. Where a system call could not get past
+// the guard, one that uses the invalidated bytes beside them matters more.
+void Guard::after_invalidate(PageRange pages) {
+  if (any_raised_ && registry().has_unseen_calls) {
+    const SignalSafeLock held(registry().lock);
+    if (!raised_.first_run(pages.intersect(target_.pages)).empty()) {
+      reporter::count(Gap::kSystemCall);
+      drop_locked(pages);
+    }
   }
 }
 
@@ -139,38 +141,111 @@ void Guard::drop_locked(PageRange pages) {
     return;
   }
   // Dropping the middle of a run makes two. Dropping everything never needs another mapping.
-  if (registry().runs >= kRunsToStartDropping || !protect(pages, PROT_READ | PROT_WRITE)) {
+  if (pages != target_.pages &&
+      (registry().raised_runs >= kRunsToStartDropping || !protect(pages, Access::kOpen))) {
+    reporter::count(Gap::kGuardsSpent);
     pages = target_.pages;
-    protect(pages, PROT_READ | PROT_WRITE);
+  }
+  if (pages == target_.pages) {
+    protect(pages, Access::kOpen);
   }
   const int64_t runs_before = runs_near(pages);
   raised_.erase(pages);
-  registry().runs += runs_near(pages) - runs_before;
-  ++registry().drops;
+  registry().raised_runs += runs_near(pages) - runs_before;
+  ++registry().openings;
   any_raised_ = !raised_.first_run(target_.pages).empty();
 }
 
+std::optional<ByteRange> Guard::try_find_wrong(ByteRange bytes) const {
+  if (bytes.empty()) {
+    return ByteRange{};
+  }
+  return target_.side == Side::kHost ? target_.cache.try_find_poison(bytes)
+                                     : target_.cache.try_find_unflushed(bytes);
+}
+
 bool Guard::open(uint64_t page) {
-  return protect(PageRange::sized(page, 1), PROT_READ | PROT_WRITE);
+  return protect(PageRange::sized(page, 1), Access::kOpen);
 }
 
 void Guard::close(uint64_t page) {
-  if (is_raised(page)) {
-    protect(PageRange::sized(page, 1), PROT_NONE);
+  if (is_shut(page)) {
+    protect(PageRange::sized(page, 1), Access::kShut);
   }
 }
 
 bool Guard::spend_step(uint64_t page, bool reading) {
-  steps_taken_[page] += reading ? 1 : kCostOfAWrite;
-  return steps_taken_[page] <= kStepsInAPage && target_.owner.spend_step(target_.side, reading);
+  uint16_t& steps = states_[page].steps_taken;
+  steps += reading ? 1 : kCostOfAWrite;
+  return steps <= kStepsInAPage && target_.owner.spend_step(target_.side, reading);
 }
 
-bool Guard::protect(PageRange pages, int protection) {
+void Guard::lend(PageRange pages) {
+  change_states(pages, [](PageState& state) { ++state.loans; });
+  raised_.for_each_run(pages, [this](PageRange run) {
+    if (!protect(run, Access::kOpen)) {
+      drop_locked(run);
+    }
+    ++registry().openings;
+  });
+}
+
+void Guard::take_back(PageRange pages) {
+  change_states(pages, [](PageState& state) { state.loans -= state.loans != 0 ? 1 : 0; });
+  raised_.for_each_run(pages, [this](PageRange run) { protect(run, Access::kShut); });
+}
+
+void Guard::note_protection(PageRange pages, int protection) {
+  const auto changed =
+      static_cast<uint8_t>((protection & (kReadAndWrite | PROT_EXEC)) ^ kReadAndWrite);
+  change_states(pages, [&](PageState& state) { state.changed_protection = changed; });
+  raised_.for_each_run(pages, [this](PageRange run) { protect(run, Access::kShut); });
+}
+
+int Guard::program_protection(uint64_t page) const {
+  return special_pages_ != 0 ? kReadAndWrite ^ states_[page].changed_protection : kReadAndWrite;
+}
+
+void Guard::change_states(PageRange pages, FunctionRef<void(PageState&)> change) {
+  try {
+    states_.resize(target_.pages.end);
+  } catch (const std::bad_alloc&) {
+    return;  // Then no page has been raised either.
+  }
+  for (uint64_t page = pages.begin; page < pages.end; ++page) {
+    special_pages_ -= states_[page].is_special() ? 1 : 0;
+    change(states_[page]);
+    special_pages_ += states_[page].is_special() ? 1 : 0;
+  }
+}
+
+bool Guard::protect(PageRange pages, Access access) {
+  if (special_pages_ == 0) {
+    return set_protection(pages, access == Access::kShut ? PROT_NONE : kReadAndWrite);
+  }
+  const auto wanted = [&](uint64_t page) {
+    return access == Access::kShut && states_[page].loans == 0 ? PROT_NONE
+                                                               : program_protection(page);
+  };
+  bool succeeded = true;
+  while (!pages.empty()) {
+    PageRange run = PageRange::sized(pages.begin, 1);
+    while (run.end < pages.end && wanted(run.end) == wanted(run.begin)) {
+      ++run.end;
+    }
+    succeeded = set_protection(run, wanted(run.begin)) && succeeded;
+    pages.begin = run.end;
+  }
+  return succeeded;
+}
+
+bool Guard::set_protection(PageRange pages, int protection) {
   if (protection != PROT_NONE) {
     shelf_.put_back(pages);
   }
   const ByteRange bytes = bytes_of(pages);
-  return mprotect(target_.origin + bytes.begin, bytes.size(), protection) == 0;
+  return raw_system_call(SYS_mprotect, address_of(target_.origin) + bytes.begin, bytes.size(),
+                         protection) == 0;
 }
 
 // The runs that lie in `pages` or touch them.

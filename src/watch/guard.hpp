@@ -6,8 +6,8 @@
 
 #include "memory/chunk.hpp"
 #include "report/stack.hpp"
+#include "watch/guard_registry.hpp"
 #include "watch/shelf.hpp"
-#include "watch/signal_lock.hpp"
 
 namespace vkstale {
 
@@ -52,6 +52,9 @@ class Guard final : public PageGuard {
     bool may_shelve;       // Whether page tracking can do without the mapping's page tables.
   };
 
+  // Whoever finds the cache busy lets go of the lock and tries again, this often at most.
+  static constexpr uint32_t kMostTriesOfABusyCache = 100'000;
+
   explicit Guard(const Target& target);
   Guard(const Guard&) = delete;
   ~Guard() override;
@@ -59,31 +62,61 @@ class Guard final : public PageGuard {
   void raise(PageRange pages) override;
   void raise_around(PageRange pages, FunctionRef<void(Writers)> poison) override;
   void drop(PageRange pages) override;
-
-  // The rest is for the fault handler, which must hold lock().
-  static SpinLock& lock();
-  static Guard* covering(uintptr_t address);
-  // Counts the drops so far. If it has moved, a fault may have come from a guard that is gone.
-  static uint64_t drops();
+  void after_invalidate(PageRange pages) override;
 
   const Target& target() const { return target_; }
   ByteRange addresses() const;
-  bool is_raised(uint64_t page) const { return raised_.contains(page); }
+  // The bytes of the allocation that this mapping has at `addresses`.
+  ByteRange bytes_at(ByteRange addresses) const;
+  uint64_t page_at(uintptr_t address) const {
+    return (address - address_of(target_.origin)) / kPageSize;
+  }
+
+  // The rest needs the registry's lock.
+
+  const PageSet& raised() const { return raised_; }
+  // Whether it is we who make the page inaccessible.
+  bool is_shut(uint64_t page) const { return raised_.contains(page) && states_[page].loans == 0; }
   void drop_locked(PageRange pages);
+
+  // Those of `bytes`, which lie in one page, that a read would get wrong. Nothing if the cache is
+  // too busy to tell.
+  std::optional<ByteRange> try_find_wrong(ByteRange bytes) const;
+
   // Lifts and restores the protection of a raised page, for one instruction.
   bool open(uint64_t page);
   void close(uint64_t page);
   bool spend_step(uint64_t page, bool reading);
 
+  // The kernel cannot fault on a guard. Pages that are lent to it stay accessible, raised or not.
+  void lend(PageRange pages);
+  void take_back(PageRange pages);
+
+  // The program has called mprotect(). Its protection holds wherever ours does not.
+  void note_protection(PageRange pages, int protection);
+  int program_protection(uint64_t page) const;
+
  private:
+  struct PageState {
+    uint16_t steps_taken;
+    uint16_t loans;
+    uint8_t changed_protection;  // The bits in which the program's differs from read and write.
+
+    bool is_special() const { return loans != 0 || changed_protection != 0; }
+  };
+  enum class Access { kShut, kOpen };
+
   bool raise_locked(PageRange pages, bool shelve);
-  bool protect(PageRange pages, int protection);
+  void change_states(PageRange pages, FunctionRef<void(PageState&)> change);
+  bool protect(PageRange pages, Access access);
+  bool set_protection(PageRange pages, int protection);
   int64_t runs_near(PageRange pages) const;
 
   Target target_;
   PageSet raised_;
   Shelf shelf_;
-  std::pmr::vector<uint16_t> steps_taken_;
+  std::pmr::vector<PageState> states_;  // Empty until it is first needed.
+  uint64_t special_pages_ = 0;
   std::atomic<bool> any_raised_ = false;
 };
 

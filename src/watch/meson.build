@@ -1,15 +1,24 @@
+zydis_dep = cpp.find_library('Zydis', has_headers: 'Zydis/Zydis.h')
+
 watch_lib = static_library(
   'watch',
+  'earlier_threads.cpp',
   'fault_handler.cpp',
   'guard.cpp',
-  'import_patch.cpp',
+  'guard_registry.cpp',
+  'handler_context.cpp',
   'instruction.cpp',
+  'kernel_access.cpp',
   'libc_code.cpp',
+  'libc_hooks.cpp',
   'relay.cpp',
   'shelf.cpp',
   'signal_chain.cpp',
+  'signal_masks.cpp',
   'single_step.cpp',
+  'system_calls.cpp',
+  'unseen_calls.cpp',
   'vector_registers.cpp',
-  dependencies: [memory_dep, report_dep, dl_dep],
+  dependencies: [memory_dep, report_dep, dl_dep, zydis_dep],
 )
 watch_dep = declare_dependency(link_with: watch_lib, dependencies: [memory_dep, report_dep])

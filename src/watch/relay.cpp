@@ -23,6 +23,8 @@ struct Mailbox {
   GuardOwner* owner;
   BadRead read;
   std::atomic<uint64_t> reads_done;
+  SpinLock sending;  // One sender at a time, so that nobody takes another's answer.
+  std::atomic<int> announced;
   std::atomic<pid_t> process;  // A forked child has the mailbox and not the thread.
 };
 
@@ -42,6 +44,8 @@ bool wait_a_while(sem_t& semaphore) {
 
 void serve() {
   pthread_setname_np(pthread_self(), "vkstale-report");
+  // The program's signals are not for this thread.
+  change_signal_mask(SIG_SETMASK, kProgramSignals & ~bit_of(SIGSEGV));
   for (;;) {
     if (sem_wait(&mailbox.full) == 0) {
       to_result([] { mailbox.owner->on_bad_read(mailbox.read); });
@@ -52,30 +56,22 @@ void serve() {
   }
 }
 
-}  // namespace
-
-void start() {
-  static std::mutex mutex;
-  const std::lock_guard lock(mutex);
-  if (mailbox.process == getpid()) {
-    return;
+// Needs the lock for sending. Throws std::system_error.
+void start_thread() {
+  if (mailbox.process != getpid()) {
+    sem_init(&mailbox.empty, 0, 1);
+    sem_init(&mailbox.full, 0, 0);
+    sem_init(&mailbox.answered, 0, 0);
+    std::thread(serve).detach();
+    mailbox.process = getpid();
   }
-  sem_init(&mailbox.empty, 0, 1);
-  sem_init(&mailbox.full, 0, 0);
-  sem_init(&mailbox.answered, 0, 0);
-  const SignalMask blocked = SignalMask::block_all();  // The program's signals are not for it.
-  std::thread(serve).detach();
-  mailbox.process = getpid();
 }
 
-void hand_over(GuardOwner& owner, const BadRead& read) {
-  // One sender at a time, so that nobody takes another's answer.
-  static SpinLock sending;
-  if (mailbox.process != getpid()) {
-    return;
-  }
-  const std::lock_guard lock(sending);
-  if (!wait_a_while(mailbox.empty)) {
+void send(GuardOwner& owner, const BadRead& read) {
+  const SignalSafeLock lock(mailbox.sending);
+  // A forked child gets its thread only now: most children never need one, and some calls, such as
+  // unshare(), are only for a process with a single thread.
+  if (to_result(start_thread) != VK_SUCCESS || !wait_a_while(mailbox.empty)) {
     return;
   }
   const uint64_t done_before = mailbox.reads_done;
@@ -87,7 +83,35 @@ void hand_over(GuardOwner& owner, const BadRead& read) {
   }
 }
 
+}  // namespace
+
+void start() {
+  [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, [] {
+    mailbox.sending.unlock();
+    mailbox.announced = 0;
+  });
+  const SignalSafeLock lock(mailbox.sending);
+  start_thread();
+}
+
+void announce() {
+  ++mailbox.announced;
+}
+
+void hand_over(GuardOwner& owner, const BadRead& read) {
+  send(owner, read);
+  --mailbox.announced;
+}
+
 void drain() {
+  constexpr timespec kPause{.tv_nsec = 1'000'000};
+  for (int pauses = 0; mailbox.announced > 0 && pauses < 1000 * kPatienceSeconds; ++pauses) {
+    raw_system_call(SYS_nanosleep, address_of(&kPause));
+  }
+}
+
+void wait_for_thread() {
+  drain();
   if (mailbox.process == getpid() && wait_a_while(mailbox.empty)) {
     sem_post(&mailbox.empty);
   }

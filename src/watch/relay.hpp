@@ -10,11 +10,18 @@ namespace vkstale::relay {
 // Starts the thread, unless this process has it.
 void start();
 
-// For the signal handler. It gives up after some seconds, in case the report needs a lock that the
-// faulting thread holds.
+// Says that a hand_over() is about to follow. Call it before letting go of the guards' lock.
+void announce();
+
+// Safe in a signal handler. It gives up after some seconds, in case the report needs a lock that
+// the faulting thread holds.
 void hand_over(GuardOwner& owner, const BadRead& read);
 
-// Waits until no report is under way.
+// Waits, for some seconds at most, for the reads that have been announced. Safe in a signal
+// handler.
 void drain();
+
+// The same, and also for a report whose sender gave up. Call it before an owner goes.
+void wait_for_thread();
 
 }  // namespace vkstale::relay

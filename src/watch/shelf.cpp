@@ -34,12 +34,12 @@ void Shelf::take(PageRange pages) {
       return;
     }
     // Some kernels would count it against RLIMIT_MEMLOCK once more at each move.
-    if (is_locked(address_of(table))) {
+    if (is_locked(table_address(table))) {
       continue;
     }
     // The new address is only a hint. A fixed one would be unmapped even by a move that fails.
     places_[table] =
-        move_table(address_of(table), free_table_address(kTableSize), MREMAP_DONTUNMAP);
+        move_table(table_address(table), free_table_address(kTableSize), MREMAP_DONTUNMAP);
     shelved_tables += places_[table] != nullptr ? 1 : 0;
   }
 }
@@ -56,7 +56,7 @@ void Shelf::put_back(PageRange pages) {
     const bool ready = whole || mprotect(place, kTableSize, PROT_NONE) == 0;
     // The kernel refuses when mappings run short, before it changes anything. Faults then rebuild
     // the table.
-    if (!ready || move_table(place, address_of(table), MREMAP_FIXED) == nullptr) {
+    if (!ready || move_table(place, table_address(table), MREMAP_FIXED) == nullptr) {
       munmap(place, kTableSize);
     }
   }

@@ -28,7 +28,7 @@ class Shelf {
   void put_back(PageRange pages);
 
  private:
-  std::byte* address_of(uint64_t table) const { return origin_ + table * kTableSize; }
+  std::byte* table_address(uint64_t table) const { return origin_ + table * kTableSize; }
 
   std::byte* origin_;
   std::pmr::vector<std::byte*> places_;  // Where each table is now. Null if it is at home.

@@ -1,35 +1,54 @@
 #pragma once
 
+#include <pthread.h>
 #include <sched.h>
 
 #include <atomic>
 #include <csignal>
 
+#include "watch/raw_system_call.hpp"
+
 namespace vkstale {
 
-// Changes the calling thread's signal mask for a scope. A new thread inherits it.
+// A set of signals as the kernel has it. It is also the start of a sigset_t.
+using SignalBits = uint64_t;
+
+constexpr SignalBits bit_of(int signal) {
+  return SignalBits{1} << (signal - 1);
+}
+
+inline SignalBits& bits_of(sigset_t& signals) {
+  return signals.__val[0];
+}
+
+// With these the C library cancels threads, and changes the user of them all. It lets no program
+// block them.
+constexpr int kCancelSignal = 32;
+constexpr int kSetUserSignal = 33;
+constexpr SignalBits kProgramSignals = ~(bit_of(kCancelSignal) | bit_of(kSetUserSignal));
+
+// Changes the calling thread's real mask, and gives the one before.
+inline SignalBits change_signal_mask(int how, SignalBits signals) {
+  SignalBits previous = 0;
+  raw_system_call(SYS_rt_sigprocmask, how, address_of(&signals), address_of(&previous),
+                  sizeof(signals));
+  return previous;
+}
+
+// The same for a scope. A new thread inherits the mask.
 class SignalMask {
  public:
-  SignalMask(int how, const sigset_t& signals) { pthread_sigmask(how, &signals, &previous_); }
+  SignalMask(int how, SignalBits signals) : previous_(change_signal_mask(how, signals)) {}
   SignalMask(const SignalMask&) = delete;
-  ~SignalMask() { pthread_sigmask(SIG_SETMASK, &previous_, nullptr); }
+  ~SignalMask() { change_signal_mask(SIG_SETMASK, previous_); }
 
-  static SignalMask block_all() {
-    sigset_t all;
-    sigfillset(&all);
-    return {SIG_BLOCK, all};
-  }
+  static SignalMask block_all() { return {SIG_BLOCK, ~SignalBits{0}}; }
 
   // A fault kills a thread that has SIGSEGV blocked.
-  static SignalMask allow_faults() {
-    sigset_t faults;
-    sigemptyset(&faults);
-    sigaddset(&faults, SIGSEGV);
-    return {SIG_UNBLOCK, faults};
-  }
+  static SignalMask allow_faults() { return {SIG_UNBLOCK, bit_of(SIGSEGV)}; }
 
  private:
-  sigset_t previous_{};
+  SignalBits previous_;
 };
 
 // A lock that a signal handler may take. Its holder must have signals blocked, so that no handler
@@ -37,14 +56,20 @@ class SignalMask {
 class SpinLock {
  public:
   void lock() {
-    while (held_.test_and_set(std::memory_order_acquire)) {
+    pthread_t nobody = 0;
+    while (!holder_.compare_exchange_weak(nobody, pthread_self(), std::memory_order_acquire)) {
+      nobody = 0;
       sched_yield();
     }
   }
-  void unlock() { held_.clear(std::memory_order_release); }
+  void unlock() { holder_.store(0, std::memory_order_release); }
+
+  bool is_held_by_caller() const {
+    return holder_.load(std::memory_order_relaxed) == pthread_self();
+  }
 
  private:
-  std::atomic_flag held_;
+  std::atomic<pthread_t> holder_ = 0;
 };
 
 // Takes such a lock from ordinary code.

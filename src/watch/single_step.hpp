@@ -22,6 +22,8 @@ bool is_possible();
 bool is_under_way();
 
 void begin_redirected(ucontext_t& context, const MemoryAccess& access, intptr_t distance);
+// Lets the next `count` elements of a `rep movs` through, and redirects their source.
+void begin_repeated_move(ucontext_t& context, uint64_t unit, uint64_t count, intptr_t distance);
 void begin_in_open_page(ucontext_t& context, uintptr_t address);
 
 enum class Outcome { kCompleted, kFaulted };

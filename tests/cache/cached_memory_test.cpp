@@ -186,11 +186,12 @@ class RecordingGuard final : public PageGuard {
     poison(Writers::kPossible);
   }
   void drop(PageRange pages) override { raised.erase(pages); }
+  void after_invalidate(PageRange) override {}
 
   PageSet raised{8};
 };
 
-TEST(CacheGuards, AnInvalidateDropsTheHostsGuardEvenWhereStaleWordsRemain) {
+TEST(CacheGuards, TheHostsGuardStaysUntilTheLastStaleWordOfThePageIsInvalidated) {
   Rig rig(2 * kPageSize);
   RecordingGuard guard;
   rig.cache().set_host_guard(&guard);
@@ -198,6 +199,8 @@ TEST(CacheGuards, AnInvalidateDropsTheHostsGuardEvenWhereStaleWordsRemain) {
   rig.wait();
   EXPECT_EQ(guard.raised.count(), 2U);
   rig.invalidate({0, 64});
+  EXPECT_TRUE(guard.raised.contains(0));
+  rig.invalidate({64, kPageSize});
   EXPECT_FALSE(guard.raised.contains(0));
   EXPECT_TRUE(guard.raised.contains(1));
 }

@@ -1,5 +1,6 @@
 // What the host does wrong with device writes: missing-invalidate, the two kinds of lost write,
 // and missing-host-barrier.
+#include <cstring>
 #include <thread>
 
 #include "tests/checker/watched.hpp"
@@ -96,6 +97,69 @@ TEST_F(MissingInvalidate, IsFoundInAMemcpyOfAShadersOutput) {
   Adder(device, result, output).run({.count = kSize / 4});
   EXPECT_FALSE(all_are(output.words(), 1));
   EXPECT_TRUE(found_only(device, "missing-invalidate"));
+}
+
+class PartlyInvalidated : public Watched {
+ protected:
+  static constexpr VkDeviceSize kFresh = 2 * kPage - kAtom;
+
+  PartlyInvalidated() {
+    fill_on_device(device, buffer, 7);
+    buffer.invalidate(0, kFresh);
+  }
+
+  void expect_the_next_word_named() const {
+    ASSERT_TRUE(found_nothing(device));
+    buffer.read(kFresh);
+    ASSERT_TRUE(found_only(device, "missing-invalidate"));
+    EXPECT_EQ(finding().offset, kFresh);
+  }
+};
+
+TEST_F(PartlyInvalidated, PageIsStillWatchedAfterALoopOverItsFreshWords) {
+  for (VkDeviceSize offset = 0; offset < kFresh; offset += 4) {
+    ASSERT_EQ(buffer.read(offset), 7U);
+  }
+  expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PageIsStillWatchedAfterARepeatedMove) {
+  Words copy(kFresh / 4);
+  const void* from = buffer.at();
+  void* to = copy.data();
+  size_t count = kFresh / 8;
+  asm volatile("rep movsq" : "+S"(from), "+D"(to), "+c"(count) : : "memory");
+  EXPECT_EQ(from, buffer.at(kFresh));
+  EXPECT_EQ(count, 0U);
+  EXPECT_TRUE(all_are(copy, 7));
+  expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PageMayBeMovedIntoAnotherGuardedPage) {
+  const void* from = buffer.at(kPage);
+  void* to = buffer.at(2 * kPage + kAtom);
+  size_t count = kPage - kAtom;
+  asm volatile("rep movsb" : "+S"(from), "+D"(to), "+c"(count) : : "memory");
+  EXPECT_TRUE(all_are(buffer.words(2 * kPage + kAtom, kPage - kAtom), 7));
+  expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PageMayBeComparedUpToItsLastFreshByteAndNoFurther) {
+  const Words expected(2 * kPage / 4, 7);
+  for (const size_t size : {1, 5, 31, 33, 100, 129, 300, 1000, 5000}) {
+    EXPECT_EQ(std::memcmp(buffer.at(kFresh - size), expected.data(), size) == 0, size % 4 == 0);
+  }
+  ASSERT_TRUE(found_nothing(device));
+  EXPECT_NE(std::memcmp(buffer.at(), expected.data(), 2 * kPage), 0);
+  EXPECT_TRUE(found_only(device, "missing-invalidate"));
+}
+
+TEST_F(PartlyInvalidated, PageMayBeProbedAnywhere) {
+  asm volatile("lock orb $0, (%0); andl $-1, (%0); or %b1, (%0)"
+               :
+               : "r"(buffer.at(kFresh)), "q"(0)
+               : "memory", "cc");
+  expect_the_next_word_named();
 }
 
 class PlacedMissingInvalidate : public MissingInvalidate {

@@ -1,36 +1,19 @@
 // Watching shares SIGSEGV and SIGTRAP with the program. Each test here has a process of its own.
+#include <asm/prctl.h>
+#include <dlfcn.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <csetjmp>
 #include <csignal>
+#include <thread>
 
-#include "tests/support/fixture.hpp"
-#include "tests/support/system.hpp"
+#include "tests/checker/own_process.hpp"
 
 namespace vkstale::test {
 namespace {
-
-// Two pages, of which the device has written the first word of each.
-struct StaleScene {
-  explicit StaleScene(const char* options = "watch=1") : device({.options = options}) {
-    go_stale(7);
-  }
-
-  void go_stale(uint32_t value) const {
-    Commands(device).fill(buffer, value, 0, 4).fill(buffer, value, kPage, 4).host_barrier().run();
-  }
-
-  void expect_watching_to_work() const {
-    EXPECT_EQ(buffer.read(4), 0U);
-    EXPECT_TRUE(found_nothing(device));
-    buffer.read(kPage);
-    EXPECT_TRUE(found_only(device, "missing-invalidate"));
-  }
-
-  Device device;
-  MappedBuffer buffer{device, 2 * kPage};
-};
 
 // Like a garbage collector's: it opens a page that the program keeps shut, and lets go of no other
 // fault.
@@ -67,30 +50,6 @@ class OwnHandler {
   Pages shut_{kPage, PROT_NONE};
 };
 
-// Runs `body` in a fresh process that has no handlers, not even a sanitizer's.
-void expect_ending(const std::function<bool(int)>& ending, const std::function<void()>& body) {
-  const auto child = [&] {
-    const ScopedLimit no_core_file(RLIMIT_CORE, 0);
-    signal(SIGSEGV, SIG_DFL);
-    body();
-    const testing::TestResult& result =
-        *testing::UnitTest::GetInstance()->current_test_info()->result();
-    for (int part = 0; part < result.total_part_count(); ++part) {
-      std::cerr << result.GetTestPartResult(part);
-    }
-    _exit(result.Failed() ? 1 : 0);
-  };
-  EXPECT_EXIT(child(), ending, "");
-}
-
-void expect_success(const std::function<void()>& body) {
-  expect_ending(testing::ExitedWithCode(0), body);
-}
-
-void expect_segfault(const std::function<void()>& body) {
-  expect_ending(testing::KilledBySignal(SIGSEGV), body);
-}
-
 bool has_handler(int signal) {
   struct sigaction action {};
   sigaction(signal, nullptr, &action);
@@ -118,13 +77,123 @@ TEST(Signals, AHandlerInstalledLateGetsItsOwnFaultsAndNoneOfOurs) {
   });
 }
 
-TEST(Signals, AHandlerInstalledOverLiveGuardsIsNoticedAtTheNextWait) {
+TEST(Signals, AHandlerMayBeInstalledOverLiveGuards) {
   expect_success([] {
     const StaleScene scene;
     const OwnHandler handler;
-    Commands(scene.device).run();
     scene.expect_watching_to_work();
     handler.expect_it_to_work();
+  });
+}
+
+TEST(Signals, AHandlerThatIsChangedPastTheCLibraryIsNoticedAtTheNextWait) {
+  expect_success([] {
+    const StaleScene scene;
+    const std::array<uint64_t, 4> by_default{};
+    syscall(SYS_rt_sigaction, SIGSEGV, by_default.data(), nullptr, sizeof(uint64_t));
+    Commands(scene.device).run();
+    scene.expect_watching_to_work();
+  });
+}
+
+// A Java machine under -Xcheck:jni does this, with an address that it looked up at its start.
+TEST(Signals, TheProgramSeesItsOwnHandlerAndNotOurs) {
+  static decltype(&sigaction) ask = nullptr;
+  expect_success([] {
+    ask = reinterpret_cast<decltype(ask)>(dlsym(RTLD_DEFAULT, "sigaction"));
+    const OwnHandler handler;
+    struct sigaction before {};
+    ask(SIGSEGV, nullptr, &before);
+    const StaleScene scene;
+    struct sigaction after {};
+    ask(SIGSEGV, nullptr, &after);
+    EXPECT_EQ(after.sa_sigaction, before.sa_sigaction);
+    EXPECT_EQ(after.sa_flags, before.sa_flags);
+    EXPECT_FALSE(has_handler(SIGTRAP));
+    scene.expect_watching_to_work();
+  });
+}
+
+// Python's subprocess module does this.
+TEST(Signals, AChildOfVforkThatResetsItsHandlersLeavesItsParentsAlone) {
+  expect_success([] {
+    const OwnHandler handler;
+    const StaleScene scene;
+    const Pages stack(64 * kPage);
+    const auto child = [](void*) { return signal(SIGSEGV, SIG_DFL) == SIG_ERR ? 1 : 0; };
+    waitpid(clone(child, stack.at(64 * kPage), CLONE_VM | CLONE_VFORK | SIGCHLD, nullptr), nullptr,
+            0);
+    handler.expect_it_to_work();
+  });
+}
+
+TEST(Signals, AHandlerMayLeaveByAJumpAgainAndAgain) {
+  static sigjmp_buf back;
+  expect_success([] {
+    const StaleScene scene;
+    signal(SIGSEGV, [](int /*signal*/) { siglongjmp(back, 1); });
+    const Pages shut(kPage, PROT_NONE);
+    static int jumps = 0;
+    if (sigsetjmp(back, 1) == 0 || ++jumps < 3) {
+      shut.word(0) = 1;
+    }
+    EXPECT_EQ(jumps, 3);
+    scene.expect_watching_to_work();
+  });
+}
+
+TEST(Signals, ASmallAlternateStackIsEnough) {
+  expect_success([] {
+    const StaleScene scene;
+    // What the kernel needs for its frame on this processor, and little more.
+    const size_t size = sysconf(_SC_MINSIGSTKSZ) + (kSanitized ? 4096 : 1536);
+    const Pages pages(kPage + size);
+    mprotect(pages.at(), kPage, PROT_NONE);
+    const stack_t stack{.ss_sp = pages.at(kPage), .ss_size = size};
+    ASSERT_EQ(sigaltstack(&stack, nullptr), 0);
+    scene.expect_watching_to_work();
+  });
+}
+
+// So it is while Wine runs the code of a 32-bit program.
+TEST(Signals, TheThreadPointerMayLeadElsewhere) {
+  expect_success([] {
+    const StaleScene scene;
+    uintptr_t own = 0;
+    syscall(SYS_arch_prctl, ARCH_GET_FS, &own);
+    uint16_t selector = 0;
+    // With the stack's selector the base is 0, so any use of a thread-local would crash.
+    asm volatile(
+        "mov %%ss, %%ecx; mov %%ecx, %%fs; mov 4(%1), %%ecx; mov 4096(%1), %%ecx; mov %%fs, %0;"
+        "mov %4, %%eax; syscall"
+        : "=&r"(selector)
+        : "r"(scene.buffer.at()), "D"(ARCH_SET_FS), "S"(own), "i"(SYS_arch_prctl)
+        : "rax", "rcx", "r11", "memory");
+    EXPECT_NE(selector, 0);
+    EXPECT_TRUE(found_only(scene.device, "missing-invalidate"));
+  });
+}
+
+// Capture tools find a program's writes in this way.
+TEST(Signals, TheProgramsOwnProtectionOfAMappingOutlastsOurs) {
+  static std::atomic<int> writes = 0;
+  expect_success([] {
+    struct sigaction action {};
+    action.sa_flags = SA_SIGINFO;
+    action.sa_sigaction = [](int /*signal*/, siginfo_t* info, void* /*context*/) {
+      ++writes;
+      mprotect(info->si_addr, kPage, PROT_READ | PROT_WRITE);
+    };
+    sigaction(SIGSEGV, &action, nullptr);
+    const StaleScene scene;
+    mprotect(scene.buffer.at(), 2 * kPage, PROT_READ);
+    scene.buffer.invalidate(0, kPage);
+    EXPECT_EQ(scene.buffer.read(0), 7U);
+    scene.buffer.write(0, 1);
+    EXPECT_EQ(writes, 1);
+    scene.expect_watching_to_work();
+    scene.buffer.write(kPage, 1);
+    EXPECT_EQ(writes, 2);
   });
 }
 
@@ -206,6 +275,52 @@ TEST(Signals, AForkedChildMayTouchAGuardedPage) {
   });
 }
 
+TEST(Signals, AForkedChildsStaleReadIsFound) {
+  expect_success([] {
+    const StaleScene scene("watch=1 halt_on_error=1");
+    const pid_t child = fork();
+    if (child == 0) {
+      scene.buffer.read(0);
+      _exit(0);
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    EXPECT_TRUE(testing::ExitedWithCode(66)(status));
+  });
+}
+
+// The first to fault is still being reported when the others come to the same bytes.
+TEST(RealCrash, OnTheWrongBytesNeverComesBeforeTheirReport) {
+  const auto child = [] {
+    const ScopedLimit no_core_file(RLIMIT_CORE, 0);
+    const StaleScene scene;
+    std::atomic<int> waiting = 4;
+    const auto follow_pointer = [&] {
+      for (--waiting; waiting > 0;) {
+      }
+      return **reinterpret_cast<volatile char* volatile*>(scene.buffer.at());
+    };
+    const std::array<std::jthread, 4> threads{
+        std::jthread(follow_pointer), std::jthread(follow_pointer), std::jthread(follow_pointer),
+        std::jthread(follow_pointer)};
+  };
+  EXPECT_DEATH(child(), "ERROR: vkstale: missing-invalidate");
+}
+
+TEST(RealCrash, InTheProgramsHandlerEndsTheProcess) {
+  expect_segfault([] {
+    const StaleScene scene;
+    signal(SIGSEGV, [](int /*signal*/) {
+      static std::atomic<int> calls = 0;
+      if (++calls > 1) {
+        _exit(1);
+      }
+      Pages(kPage, PROT_NONE).word(0) = 1;
+    });
+    Pages(kPage, PROT_NONE).word(0) = 1;
+  });
+}
+
 TEST(RealCrash, StaysTheProgramsOwn) {
   expect_segfault([] {
     const StaleScene scene;
@@ -272,8 +387,11 @@ TEST(RealCrash, IsNotSwallowedByAHandlerThatAskedToRunOnce) {
 TEST(WithoutWatch, NoHandlerIsInstalledAndNoPageIsGuarded) {
   expect_success([] {
     const StaleScene scene("watch=0");
-    EXPECT_FALSE(has_handler(SIGSEGV));
-    EXPECT_FALSE(has_handler(SIGTRAP));
+    for (const int signal : {SIGSEGV, SIGTRAP}) {
+      std::array<uint64_t, 4> action{1};
+      syscall(SYS_rt_sigaction, signal, nullptr, action.data(), sizeof(uint64_t));
+      EXPECT_EQ(action[0], 0U);
+    }
     EXPECT_TRUE(permissions_at(scene.buffer.at()).starts_with("rw"));
     EXPECT_NE(scene.buffer.read(0), 7U);
     EXPECT_TRUE(found_nothing(scene.device));

@@ -1,0 +1,22 @@
+// The kernel does not fault on a guard: the system call fails with EFAULT instead. So the pages of
+// a call's buffers are opened for as long as it lasts, and what it is about to read is judged here.
+#pragma once
+
+#include "base/range.hpp"
+
+namespace vkstale::kernel_access {
+
+// All of these are safe in a signal handler, leave errno alone, and cost next to nothing for
+// addresses that are near no guard.
+
+// Reports the first of these bytes that a read would get wrong.
+void judge_read(ByteRange addresses);
+
+// Each lend() needs a take_back() of the same addresses.
+void lend(ByteRange addresses);
+void take_back(ByteRange addresses);
+
+// The program has changed the protection of these pages.
+void note_protection(ByteRange addresses, int protection);
+
+}  // namespace vkstale::kernel_access
