@@ -67,15 +67,27 @@ if get_option('tests')
     dependencies: [support_dep, dependency('gtest')],
   )
 
-  # The arguments of test() for each engine's suite. A test that needs more than a transfer queue
-  # says so in its name.
-  on_each_engine = []
-  foreach suite, engine : {
+  # Each engine's manifest, and the tests that it can run. A test that needs more than a transfer
+  # queue says so in its name.
+  engines = {
     'lavapipe': [lavapipe_manifest, '*'],
     'swiftshader': [swiftshader_manifest, '*'],
     'builtin': ['builtin', '-*Shader*:*Draw*:*Event*:*QueryCopy*'],
   }
-    on_each_engine += {
+  current_lavapipe = get_option('current_lavapipe')
+  if current_lavapipe != ''
+    if not fs.is_absolute(current_lavapipe)
+      error('current_lavapipe must be an absolute path, and is', current_lavapipe)
+    endif
+    engines += {'current-lavapipe': [current_lavapipe, '*']}
+  endif
+
+  # Lists of the arguments of test(), to loop over. The second is for tests that need a new Mesa,
+  # and is empty unless the option current_lavapipe names one.
+  on_each_engine = []
+  on_current_lavapipe = []
+  foreach suite, engine : engines
+    on_engine = {
       'suite': suite,
       'args': '--gtest_filter=' + engine[1],
       'env': {
@@ -87,5 +99,9 @@ if get_option('tests')
       'protocol': 'gtest',
       'timeout': 600,
     }
+    on_each_engine += on_engine
+    if suite == 'current-lavapipe'
+      on_current_lavapipe += on_engine
+    endif
   endforeach
 endif
