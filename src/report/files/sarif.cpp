@@ -42,16 +42,34 @@ std::string encode_uri(const fs::path& path) {
   return uri;
 }
 
-// Empty if the file lies outside `root`.
-fs::path path_within(const fs::path& file, const fs::path& root) {
-  fs::path relative = file.lexically_relative(root);
+// Empty if the text of the path `file` leads outside `root`.
+fs::path path_below(const fs::path& file, const fs::path& root) {
+  fs::path relative = file.lexically_normal().lexically_relative(root);
   return relative.empty() || *relative.begin() == ".." ? fs::path() : relative;
+}
+
+// The part of a path that does not exist here is left as it is.
+fs::path without_links(const fs::path& path) {
+  std::error_code error;
+  const fs::path resolved = fs::weakly_canonical(path, error);
+  return error || path.is_relative() ? path : resolved;
+}
+
+// Empty if the file lies outside `root`. The compiler and the user may have reached the checkout
+// through different symbolic links.
+fs::path path_within(const fs::path& file, const fs::path& root) {
+  const fs::path resolved = path_below(without_links(file), without_links(root));
+  return resolved.empty() ? path_below(file, root) : resolved;
+}
+
+// The module stands in where no source is known. Generated code has neither.
+const std::string& file_of(const Frame& frame) {
+  return frame.file.empty() ? frame.module : frame.file;
 }
 
 Json location_of(const Frame& frame, const fs::path& root) {
   Json location = Json::object();
-  // Services refuse a result without a file, so the module stands in where no source is known.
-  const fs::path file = frame.file.empty() ? frame.module : frame.file;
+  const fs::path file = file_of(frame);
   if (!file.empty()) {
     Json& physical = location["physicalLocation"];
     const fs::path relative = path_within(file, root);
@@ -59,9 +77,8 @@ Json location_of(const Frame& frame, const fs::path& root) {
     if (!relative.empty()) {
       physical["artifactLocation"]["uriBaseId"] = kRootId;
     }
-    if (frame.line != 0) {
-      physical["region"]["startLine"] = frame.line;
-    }
+    // GitHub asks for a line even in a file that has none.
+    physical["region"]["startLine"] = std::max<uint32_t>(frame.line, 1);
   }
   if (!frame.function.empty()) {
     location["logicalLocations"][0]["fullyQualifiedName"] = printable(frame.function);
@@ -69,12 +86,37 @@ Json location_of(const Frame& frame, const fs::path& root) {
   return location;
 }
 
-const Frame& frame_to_annotate(std::span<const Frame> stack, const fs::path& root) {
-  const std::span<const Frame> own = own_frames(stack);
-  const auto in_project = std::find_if(own.begin(), own.end(), [&](const Frame& frame) {
-    return !path_within(frame.file, root).empty();
-  });
-  return in_project != own.end() ? *in_project : own.front();
+// The innermost frame in the project, or else the innermost that has a file. Null if none has.
+const Frame* best_frame(std::span<const Frame> stack, const fs::path& root) {
+  const Frame* first_with_file = nullptr;
+  for (const Frame& frame : own_frames(stack)) {
+    if (!frame.file.empty() && !path_within(frame.file, root).empty()) {
+      return &frame;
+    }
+    if (first_with_file == nullptr && !file_of(frame).empty()) {
+      first_with_file = &frame;
+    }
+  }
+  return first_with_file;
+}
+
+// GitHub refuses the whole log if one result has no file, so there is always a frame with one.
+Frame frame_to_annotate(const Finding& finding, const Frame& program, const fs::path& root) {
+  const Frame* frame = best_frame(finding.stack, root);
+  if (frame == nullptr && finding.memory) {
+    frame = best_frame(finding.memory->allocated_at, root);
+  }
+  return frame != nullptr ? *frame : program;
+}
+
+// Stands for the command that was run.
+Frame program_frame(const Report& report) {
+  for (const Run& run : report.runs()) {
+    if (!run.command.empty() && !run.command.front().empty()) {
+      return {.module = fs::path(run.command.front()).lexically_normal()};
+    }
+  }
+  return {.module = "unknown-program"};
 }
 
 Json stack_of(std::string_view title, std::span<const Frame> frames, const fs::path& root) {
@@ -103,7 +145,7 @@ std::string message_of(const Finding& finding) {
   return text;
 }
 
-Json result_of(const Finding& finding, const fs::path& root) {
+Json result_of(const Finding& finding, const Frame& program, const fs::path& root) {
   Json result;
   result["ruleId"] = name_of(finding.kind);
   result["ruleIndex"] = static_cast<int>(finding.kind);
@@ -111,8 +153,8 @@ Json result_of(const Finding& finding, const fs::path& root) {
   result["message"]["text"] = message_of(finding);
   result["occurrenceCount"] = finding.count;
   result["partialFingerprints"]["vkstale/v1"] = fmt::format("{:016x}", identity_of(finding));
+  result["locations"].push_back(location_of(frame_to_annotate(finding, program, root), root));
   if (!finding.stack.empty()) {
-    result["locations"].push_back(location_of(frame_to_annotate(finding.stack, root), root));
     result["stacks"].push_back(stack_of(describe_culprit(finding), finding.stack, root));
   }
   if (finding.memory && !finding.memory->allocated_at.empty()) {
@@ -140,8 +182,9 @@ std::string format_sarif(const Report& report, const fs::path& source_root) {
   run["tool"] = describe_tool();
   run["originalUriBaseIds"][kRootId]["uri"] = encode_uri(source_root / "");
   run["results"] = Json::array();
+  const Frame program = program_frame(report);
   for (const Finding& finding : report.findings()) {
-    run["results"].push_back(result_of(finding, source_root));
+    run["results"].push_back(result_of(finding, program, source_root));
   }
   const Json log = {{"$schema", "https://json.schemastore.org/sarif-2.1.0.json"},
                     {"version", "2.1.0"},
