@@ -14,6 +14,9 @@ inputs:
   require-device:
     description: Fail if the commands never make a Vulkan device.
     default: 'true'
+  require-checked:
+    description: Fail if no mapped memory is checked.
+    default: 'false'
 
 outputs:
   json:
@@ -38,3 +41,4 @@ runs:
         INPUT_OPTIONS: ${{ inputs.options }}
         INPUT_LAVAPIPE: ${{ inputs.lavapipe }}
         INPUT_REQUIRE_DEVICE: ${{ inputs.require-device }}
+        INPUT_REQUIRE_CHECKED: ${{ inputs.require-checked }}

@@ -141,6 +141,7 @@ VkResult enumerate_devices(VkInstance handle, uint32_t* count, Item* out) {
     if (!instance.devices_registered) {
       register_physical_devices(handle);
       instance.devices_registered = true;
+      reporter::count(Activity::kDeviceListing);
     }
     return (instance.call.*kEnumerate)(handle, count, out);
   });

@@ -1,10 +1,14 @@
 #include "engine/manifest.hpp"
 
+#include <elf.h>
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <cstdlib>
 #include <filesystem>
+#include <fstream>
 #include <nlohmann/json.hpp>
 #include <sstream>
 
@@ -21,9 +25,50 @@ std::string variable_or(const char* name, const std::string& fallback) {
   return value != nullptr && *value != '\0' ? value : fallback;
 }
 
-}  // namespace
+std::vector<std::string> manifests_at(const std::string& path) {
+  std::error_code not_a_folder;
+  std::vector<std::string> manifests;
+  for (const auto& entry : std::filesystem::directory_iterator(path, not_a_folder)) {
+    if (entry.path().extension() == ".json") {
+      manifests.push_back(entry.path());
+    }
+  }
+  std::sort(manifests.begin(), manifests.end());
+  return not_a_folder ? std::vector{path} : manifests;
+}
 
-std::optional<std::string> find_lavapipe_manifest() {
+bool is_32_bit(const std::string& library) {
+  std::array<char, EI_NIDENT> identity{};
+  std::ifstream(library).read(identity.data(), identity.size());
+  return identity[EI_CLASS] == ELFCLASS32;
+}
+
+// A manifest can have any name, so its library tells the driver. A list of manifests may have one
+// for each word size.
+bool is_manifest_of(const std::string& manifest, std::string_view library_name) {
+  try {
+    const std::filesystem::path library = library_of_manifest(manifest);
+    return library.filename().string().starts_with(library_name) && !is_32_bit(library);
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+// The manifests in a list of paths, but for vkstale's own.
+std::vector<std::string> other_drivers_in(const std::string& list) {
+  std::istringstream paths(list);
+  std::vector<std::string> others;
+  for (std::string path; std::getline(paths, path, ':');) {
+    for (const std::string& manifest : manifests_at(path)) {
+      if (!manifest.empty() && !is_manifest_of(manifest, "libvulkan_vkstale")) {
+        others.push_back(manifest);
+      }
+    }
+  }
+  return others;
+}
+
+std::optional<std::string> find_installed_lavapipe() {
   const std::string home = variable_or("HOME", "");
   std::istringstream folders(
       fmt::format("{}:{}:/etc:{}:{}", variable_or("XDG_CONFIG_HOME", home + "/.config"),
@@ -39,6 +84,35 @@ std::optional<std::string> find_lavapipe_manifest() {
     }
   }
   return std::nullopt;
+}
+
+}  // namespace
+
+std::vector<std::string> chosen_manifests() {
+  const std::string current = variable_or("VK_DRIVER_FILES", "");
+  const std::string older = variable_or("VK_ICD_FILENAMES", "");
+  if (current.empty() && older.empty()) {
+    return other_drivers_in(variable_or("VK_ADD_DRIVER_FILES", ""));
+  }
+  const std::vector<std::string> chosen = other_drivers_in(current);
+  return chosen.empty() ? other_drivers_in(older) : chosen;
+}
+
+std::optional<std::string> find_chosen_lavapipe() {
+  for (const std::string& manifest : chosen_manifests()) {
+    if (is_manifest_of(manifest, "libvulkan_lvp")) {
+      return std::filesystem::absolute(manifest);
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<std::string> find_lavapipe_manifest() {
+  if (std::optional<std::string> chosen = find_chosen_lavapipe()) {
+    return chosen;
+  }
+  const std::string kept = variable_or(kLavapipeVariable, "");
+  return kept.empty() ? find_installed_lavapipe() : kept;
 }
 
 std::string library_of_manifest(const std::string& path) {

@@ -21,28 +21,6 @@ bool is_among(char letter, std::string_view letters) {
   return letters.find(letter) != std::string_view::npos;
 }
 
-// As in a shell, quoted and bare pieces that touch are one word. There are no escapes.
-std::vector<std::string> split_settings(std::string_view text) {
-  std::vector<std::string> settings(1);
-  for (size_t at = 0; at < text.size(); ++at) {
-    if (is_among(text[at], kSeparators)) {
-      settings.emplace_back();
-    } else if (is_among(text[at], kQuotes)) {
-      const size_t end = text.find(text[at], at + 1);
-      if (end == std::string_view::npos) {
-        throw InputError(
-            fmt::format("the quote after {} is never closed", in_quotes(settings.back())));
-      }
-      settings.back() += text.substr(at + 1, end - at - 1);
-      at = end;
-    } else {
-      settings.back() += text[at];
-    }
-  }
-  std::erase(settings, "");
-  return settings;
-}
-
 const OptionSpec& find_option(std::string_view key, bool has_value) {
   std::vector<std::string_view> names;
   for (const OptionSpec& option : option_table()) {
@@ -72,23 +50,65 @@ void apply_setting(Options& options, std::string_view setting) {
   }
 }
 
+template <typename Parse>
+Options parse_variable(const char* name, Parse parse) {
+  const char* text = std::getenv(name);
+  try {
+    return parse(text != nullptr ? text : "");
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("{}: {}", name, error.what()));
+  }
+}
+
 }  // namespace
 
-Options parse_options(std::string_view text) {
-  Options options;
-  for (const std::string& setting : split_settings(text)) {
+// As in a shell, quoted and bare pieces that touch are one word. There are no escapes.
+std::vector<std::string> split_quoted_words(std::string_view text) {
+  std::vector<std::string> words(1);
+  for (size_t at = 0; at < text.size(); ++at) {
+    if (is_among(text[at], kSeparators)) {
+      words.emplace_back();
+    } else if (is_among(text[at], kQuotes)) {
+      const size_t end = text.find(text[at], at + 1);
+      if (end == std::string_view::npos) {
+        throw InputError(
+            fmt::format("the quote after {} is never closed", in_quotes(words.back())));
+      }
+      words.back() += text.substr(at + 1, end - at - 1);
+      at = end;
+    } else {
+      words.back() += text[at];
+    }
+  }
+  std::erase(words, "");
+  return words;
+}
+
+Options parse_options(std::string_view text, const Options& inherited) {
+  Options options = inherited;
+  for (const std::string& setting : split_quoted_words(text)) {
     apply_setting(options, setting);
+  }
+  if (!inherited.suppressions.empty() && inherited.suppressions != options.suppressions) {
+    options.inherited_suppressions.push_back(inherited.suppressions);
   }
   return options;
 }
 
+Options options_of_enclosing_runs() {
+  return parse_variable(kRunOptionsVariable, [](std::string_view text) {
+    Options options;
+    for (const std::string& settings_of_run : split_quoted_words(text)) {
+      options = parse_options(settings_of_run, options);
+    }
+    return options;
+  });
+}
+
 Options options_from_environment() {
-  const char* text = std::getenv("VKSTALE_OPTIONS");
-  try {
-    return parse_options(text != nullptr ? text : "");
-  } catch (const InputError& error) {
-    throw InputError(fmt::format("VKSTALE_OPTIONS: {}", error.what()));
-  }
+  const Options inherited = options_of_enclosing_runs();
+  return parse_variable(kOptionsVariable,
+                        [&](std::string_view text) { return parse_options(text, inherited); });
 }
 
 std::string quote_option_value(std::string_view value) {

@@ -5,8 +5,15 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace vkstale {
+
+inline constexpr const char* kOptionsVariable = "VKSTALE_OPTIONS";
+
+// `vkstale run` repeats its options here, where a child that sets VKSTALE_OPTIONS does not replace
+// them. The variable holds one quoted word of settings for each run, outermost first.
+inline constexpr const char* kRunOptionsVariable = "VKSTALE_RUN_OPTIONS";
 
 // In the order of VkPhysicalDeviceType.
 enum class DeviceType { kOther, kIntegrated, kDiscrete, kVirtual, kCpu };
@@ -41,14 +48,19 @@ struct Options {
   int exitcode = 66;
   std::string log_path;
   std::string suppressions;
+  std::vector<std::string> inherited_suppressions;  // Other files, from enclosing runs.
 
   bool operator==(const Options&) const = default;
 };
 
-// Later settings override earlier ones. Throws InputError.
-Options parse_options(std::string_view text);
+// Later settings override earlier ones, and `inherited`. Only the file of suppressions does not
+// replace an inherited one: both apply. Throws InputError.
+Options parse_options(std::string_view text, const Options& inherited = {});
 
-// Parses VKSTALE_OPTIONS. Throws InputError.
+// The options of the runs that this process is under. Throws InputError.
+Options options_of_enclosing_runs();
+
+// Those, with VKSTALE_OPTIONS on top. Throws InputError.
 Options options_from_environment();
 
 // What help=1 prints.

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "options/options.hpp"
 
@@ -28,5 +29,8 @@ bool looks_like_path(std::string_view value);
 
 // Spells any `value` so that parse_options reads it back unchanged after "key=".
 std::string quote_option_value(std::string_view value);
+
+// Splits at the separators of VKSTALE_OPTIONS, and undoes that quoting. Throws InputError.
+std::vector<std::string> split_quoted_words(std::string_view text);
 
 }  // namespace vkstale

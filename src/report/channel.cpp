@@ -1,15 +1,40 @@
 #include "report/channel.hpp"
 
 #include <fcntl.h>
+#include <fmt/core.h>
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include <cstdlib>
+
+#include "base/error.hpp"
 #include "base/file_descriptor.hpp"
 #include "base/log.hpp"
+#include "options/table.hpp"
 #include "report/finding_json.hpp"
 
 namespace vkstale {
+namespace {
+
+// Empty if nobody listens. The reader holds the lock for as long as it does.
+FileDescriptor open_for_sending(const std::string& path) {
+  FileDescriptor file(open(path.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC));
+  if (!file || flock(file.get(), LOCK_SH | LOCK_NB) == 0) {
+    return {};
+  }
+  return file;
+}
+
+std::vector<std::string> channel_paths(const char* variable) {
+  try {
+    return split_quoted_words(variable);
+  } catch (const InputError&) {
+    return {variable};
+  }
+}
+
+}  // namespace
 
 void UnmapChannelHeader::operator()(ChannelHeader* header) const {
   munmap(header, sizeof(ChannelHeader));
@@ -35,14 +60,34 @@ std::unique_ptr<ChannelWriter> ChannelWriter::open(const std::string& path) {
   return writer;
 }
 
+bool ChannelWriter::has_listener() const {
+  return static_cast<bool>(open_for_sending(path_));
+}
+
 bool ChannelWriter::send(const Finding& finding, uint64_t identity) const {
-  const FileDescriptor file(::open(path_.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC));
-  // The reader holds the lock for as long as it lives.
-  if (!file || flock(file.get(), LOCK_SH | LOCK_NB) == 0) {
-    return false;
-  }
+  const FileDescriptor file = open_for_sending(path_);
   // The first line end closes what a process that was killed in mid-write may have left.
-  return write_all(file.get(), '\n' + channel_record(finding, identity) + '\n');
+  return file && write_all(file.get(), '\n' + channel_record(finding, identity) + '\n');
+}
+
+Channels join_runs() {
+  Channels channels;
+  const char* variable = getenv(kChannelVariable);
+  if (variable == nullptr || *variable == '\0') {
+    return channels;
+  }
+  for (const std::string& path : channel_paths(variable)) {
+    if (std::unique_ptr<ChannelWriter> channel = ChannelWriter::open(path)) {
+      channels.push_back(std::move(channel));
+    }
+  }
+  if (channels.empty()) {
+    log_line(
+        fmt::format("cannot reach `vkstale run` through {}, so this process's findings are "
+                    "printed here and will not fail the run",
+                    variable));
+  }
+  return channels;
 }
 
 }  // namespace vkstale

@@ -2,22 +2,26 @@
 //
 // The channel is one file, named in the environment. It begins with a ChannelHeader, which every
 // process maps. After that comes a line of JSON for each finding, from whoever saw it first.
+//
+// Under nested runs a process counts in, and sends to, the channel of each.
 #pragma once
 
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "report/finding.hpp"
 #include "report/tally.hpp"
 
 namespace vkstale {
 
+// Holds a path for each run, outermost first, quoted as the values of options are.
 inline constexpr const char* kChannelVariable = "VKSTALE_CHANNEL";
 
 struct ChannelHeader {
-  // Change it with the layout, or with the form of the lines.
-  static constexpr uint64_t kMagic = 0x02'65'6c'61'74'73'6b'76;
+  // Change the first term with the layout, or with the form of the lines.
+  static constexpr uint64_t kMagic = 0x03'65'6c'61'74'73'6b'76 + (kActivityCount << 8) + kGapCount;
 
   uint64_t magic;
   Tally tally;
@@ -37,7 +41,11 @@ class ChannelWriter {
   // Null if `path` is not a channel that this process can use.
   static std::unique_ptr<ChannelWriter> open(const std::string& path);
 
+  const std::string& path() const { return path_; }
   Tally& tally() const { return header_->tally; }
+
+  // False once the run is over.
+  bool has_listener() const;
 
   // False if nobody will read it: the run is over, or the file cannot be written.
   bool send(const Finding& finding, uint64_t identity) const;
@@ -46,5 +54,11 @@ class ChannelWriter {
   std::string path_;
   MappedChannelHeader header_;
 };
+
+using Channels = std::vector<std::unique_ptr<ChannelWriter>>;
+
+// The channels of the runs that this process is under, outermost first. Those out of reach are
+// left out, and if that is all of them, a line says so.
+Channels join_runs();
 
 }  // namespace vkstale

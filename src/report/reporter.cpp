@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 
+#include <atomic>
 #include <cstdlib>
 #include <unordered_map>
 
@@ -46,30 +47,19 @@ std::unique_lock<std::mutex> lock_state() {
   return std::unique_lock(fork_safe_mutex<State>());
 }
 
-ChannelWriter* join_run() {
-  const char* path = getenv(kChannelVariable);
-  if (path == nullptr || *path == '\0') {
-    return nullptr;
-  }
-  std::unique_ptr<ChannelWriter> channel = ChannelWriter::open(path);
-  if (!channel) {
-    log_line(
-        fmt::format("cannot reach `vkstale run` through {}, so this process's findings are "
-                    "printed here and will not fail the run",
-                    path));
-  }
-  return channel.release();
+// The `watch` option of the newest instance. It is outside State, since counting takes no lock.
+std::atomic<bool> is_watching = false;
+
+// Empty outside `vkstale run`.
+const Channels& channels() {
+  static const Channels& channels = *new Channels(join_runs());
+  return channels;
 }
 
-// Null outside `vkstale run`.
-const ChannelWriter* channel() {
-  static const ChannelWriter* const channel = join_run();
-  return channel;
-}
-
-Tally& tally() {
-  static Tally own;
-  return channel() != nullptr ? channel()->tally() : own;
+// Tells new findings from repeats outside `vkstale run`.
+Tally& own_tally() {
+  static Tally tally;
+  return tally;
 }
 
 uint64_t site_key(const Sighting& sighting) {
@@ -116,7 +106,9 @@ bool count_if_known(const Sighting& sighting, const Site& site) {
   if (!state().devices[sighting.device].repeat(sighting.kind, site.identity)) {
     return false;
   }
-  tally().count(sighting.kind, site.identity);
+  for (const auto& channel : channels()) {
+    channel->tally().count(sighting.kind, site.identity);
+  }
   return true;
 }
 
@@ -158,15 +150,26 @@ Finding describe(const Sighting& sighting) {
   return finding;
 }
 
-// Under `vkstale run` the command prints, since a test runner may swallow what this process does.
-void count_and_tell(const Finding& finding, uint64_t identity) {
-  const Tally::Novelty novelty = tally().count(finding.kind, identity);
+void print_if_new(const Finding& finding, uint64_t identity) {
+  const Tally::Novelty novelty = own_tally().count(finding.kind, identity);
   if (novelty == Tally::Novelty::kNew) {
-    if (channel() == nullptr || !channel()->send(finding, identity)) {
-      state().log.print(finding);
-    }
-  } else if (novelty == Tally::Novelty::kFirstPastLimit && channel() == nullptr) {
+    state().log.print(finding);
+  } else if (novelty == Tally::Novelty::kFirstPastLimit) {
     state().log.print(remainder_finding(finding.kind, 1));
+  }
+}
+
+// Under `vkstale run` the command prints, since a test runner may swallow what this process does.
+void send_if_new(const Finding& finding, uint64_t identity) {
+  bool some_run_has_it = false;
+  for (const auto& channel : channels()) {
+    const bool is_new = channel->tally().count(finding.kind, identity) == Tally::Novelty::kNew;
+    if (!is_new || channel->send(finding, identity)) {
+      some_run_has_it = true;
+    }
+  }
+  if (!some_run_has_it) {
+    state().log.print(finding);
   }
 }
 
@@ -188,15 +191,13 @@ void stop_if_asked(FindingKind kind, const Options& options) {
 }  // namespace
 
 void configure(const Options& options) {
-  Suppressions suppressions;
-  if (!options.suppressions.empty()) {
-    suppressions = Suppressions::load(options.suppressions);
-  }
+  Suppressions suppressions = Suppressions::load_all(options);
   FindingLog log(options.log_path);
   if (options.watch) {
     prepare_symbolizer();
   }
-  channel();  // Joins now, before the program can change its environment or give up its rights.
+  channels();  // Joins now, before the program can change its environment or give up its rights.
+  is_watching = options.watch;
 
   const auto lock = lock_state();
   state().options = options;
@@ -213,7 +214,11 @@ std::optional<Finding> report(const Sighting& sighting) {
   const Finding finding = describe(sighting);
 
   auto lock = lock_state();
-  count_and_tell(finding, site.identity);
+  if (channels().empty()) {
+    print_if_new(finding, site.identity);
+  } else {
+    send_if_new(finding, site.identity);
+  }
   const Finding* added = state().devices[sighting.device].add(finding);
   std::optional<Finding> result = added != nullptr ? std::optional(*added) : std::nullopt;
   const Options options = state().options;
@@ -224,15 +229,18 @@ std::optional<Finding> report(const Sighting& sighting) {
 }
 
 void count(Activity activity, uint64_t amount) {
-  // Only the summary of a run reads these, and a flush of one atom would feel the addition.
-  if (channel() != nullptr) {
-    tally().count(activity, amount);
+  if (activity == Activity::kCheckedBytes && !is_watching) {
+    count(Gap::kNotWatched);
+    return;
+  }
+  for (const auto& channel : channels()) {
+    channel->tally().count(activity, amount);
   }
 }
 
 void count(Gap gap) {
-  if (channel() != nullptr) {
-    tally().count(gap);
+  for (const auto& channel : channels()) {
+    channel->tally().count(gap);
   }
 }
 

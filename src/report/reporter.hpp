@@ -40,7 +40,9 @@ void configure(const Options& options);
 // new to the process too. Does not return from an error under halt_on_error or abort_on_error.
 std::optional<Finding> report(const Sighting& sighting);
 
-// Each costs at most one atomic addition. After configure(), a signal handler may call them.
+// Each costs one atomic addition for each run that the process is under. After configure(), a
+// signal handler may call them, and counting a Gap touches no thread-local either.
+// Without `watch`, a mapping's kCheckedBytes count as one Gap::kNotWatched instead.
 void count(Activity activity, uint64_t amount = 1);
 void count(Gap gap);
 

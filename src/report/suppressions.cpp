@@ -122,6 +122,15 @@ Suppressions Suppressions::load(const std::string& path) {
   return parse(read_text_file(path, kMaxFileSize), path);
 }
 
+Suppressions Suppressions::load_all(const Options& options) {
+  Suppressions all = options.suppressions.empty() ? Suppressions() : load(options.suppressions);
+  for (const std::string& path : options.inherited_suppressions) {
+    const Suppressions inherited = load(path);
+    all.rules_.insert(all.rules_.end(), inherited.rules_.begin(), inherited.rules_.end());
+  }
+  return all;
+}
+
 bool Suppressions::hide_code(const Finding& finding) const {
   return std::any_of(rules_.begin(), rules_.end(), [&](const Rule& rule) {
     const auto matches = [&](const Frame& frame) { return rule.matches(frame); };

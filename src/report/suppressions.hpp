@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "options/options.hpp"
 #include "report/finding.hpp"
 
 namespace vkstale {
@@ -15,9 +16,10 @@ class Suppressions {
  public:
   static constexpr size_t kMaxFileSize = 1 << 20;
 
-  // Both throw InputError, which names the file and the line.
+  // These throw InputError, which names the file and the line.
   static Suppressions parse(std::string_view text, std::string_view file_name);
   static Suppressions load(const std::string& path);
+  static Suppressions load_all(const Options& options);  // Its own file, and the inherited ones.
 
   // By the VUID, or by a function, source file or module anywhere in the stack.
   bool hide_code(const Finding& finding) const;

@@ -16,7 +16,9 @@ subject_asan = executable(
 
 cli_test = executable(
   'cli_test',
+  'coverage_test.cpp',
   'doctor_test.cpp',
+  'inheritance_test.cpp',
   'outputs_test.cpp',
   'run_test.cpp',
   cpp_args: [

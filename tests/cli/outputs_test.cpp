@@ -87,6 +87,13 @@ TEST_F(Merging, OpensAReportOfTheFirstRelease) {
   EXPECT_THAT(outcome.out, HasSubstr("in buffer \"staging\", bound at bytes 0..16384"));
 }
 
+TEST_F(Merging, DoesNotSayThatAReportOfTheFirstReleaseCheckedNothing) {
+  const Outcome outcome = sh("vkstale report old.json --json - --html page");
+  EXPECT_THAT(outcome.out + outcome.err + scratch.read("page"),
+              testing::AllOf(Not(HasSubstr("checked_bytes")), Not(HasSubstr("mapped byte")),
+                             Not(HasSubstr("was watched"))));
+}
+
 TEST_F(Merging, NamesABadShardAndWritesNothing) {
   const Outcome outcome =
       sh("head -c 500 old.json >cut.json; vkstale report old.json cut.json --html page");

@@ -49,6 +49,7 @@ TEST_F(Running, ACorrectProgramEndsWithProofThatItWasChecked) {
   EXPECT_EQ(outcome.out, "read 2\nread 2\n");
   EXPECT_EQ(outcome.err,
             "vkstale: 1 device, 2 non-coherent allocations, 2 maps, 2 flushes, 2 invalidates\n"
+            "vkstale: checked 32768 mapped bytes, 2 submissions\n"
             "vkstale: no findings\n");
 }
 
@@ -99,6 +100,41 @@ TEST_F(Running, PassesOnSignalsAndStillEndsWithItsSummary) {
     EXPECT_EQ(outcome.status, 9) << name;
     EXPECT_THAT(outcome.err, HasSubstr("no findings")) << name;
   }
+}
+
+// The loop has a process group of its own, and `kill 0` signals all of it, as a key does.
+TEST_F(Running, CtrlCEndsTheCallingLoopOnceTheReportsAreWritten) {
+  scratch.write("loop", R"(
+    for round in 1 2; do
+      TMPDIR=. vkstale run --json out $1 -- sh -c "subject $2 >/dev/null; kill -INT 0"
+      echo went on
+    done)");
+  for (const char* arguments :
+       {"'' round_trip", "'' lose_host_write", "'vkstale run' lose_host_write"}) {
+    const Outcome outcome = sh(fmt::format("rm -f out; setsid -w bash loop {}; ls", arguments));
+    EXPECT_EQ(outcome.out, "loop\nout\n") << arguments;
+    EXPECT_THAT(outcome.err, HasSubstr("1 device")) << arguments;
+    EXPECT_THAT(scratch.read("out"), HasSubstr("\"status\": 130")) << arguments;
+  }
+}
+
+TEST_F(Running, ALoopGoesOnIfTheCommandHandlesCtrlC) {
+  scratch.write("loop", R"(vkstale run -- sh -c 'trap "exit 130" INT; kill -INT 0'; echo $?)");
+  EXPECT_EQ(sh("setsid -w bash loop").out, "130\n");
+}
+
+TEST_F(Running, OnlyTheSignalOfAKeyComesBeforeAnErrorsStatus) {
+  const auto status_after = [&](const char* kill) {
+    return sh(fmt::format("ulimit -c 0; vkstale run -- sh -c "
+                          "'subject lose_host_write; kill {}; exec sleep 1000'; exit $?",
+                          kill))
+        .status;
+  };
+  EXPECT_EQ(status_after("-INT $PPID"), 130);
+  EXPECT_EQ(status_after("-QUIT $PPID"), 131);
+  EXPECT_EQ(status_after("-TERM $PPID"), 66);
+  EXPECT_EQ(status_after("-HUP $PPID"), 66);
+  EXPECT_EQ(status_after("-INT $$"), 66);
 }
 
 TEST_F(Running, TheCommandDoesNotOutliveAKilledRun) {

@@ -73,6 +73,11 @@ void flush_badly_a_million_times(const Device& device) {
   }
 }
 
+void use_coherent_memory(const Device& device) {
+  const MappedBuffer buffer(device, kSize, MemoryKind::kCoherent);
+  fill_on_device(device, buffer, 2);
+}
+
 void print_atom_size(const Device& device) {
   printf("atom %zu\n", device.instance()->properties().limits.nonCoherentAtomSize);
 }
@@ -98,6 +103,7 @@ void do_steps(std::span<char*> words) {
       {"lose_host_write", lose_host_write},
       {"lose_device_write", lose_device_write},
       {"flush_badly_a_million_times", flush_badly_a_million_times},
+      {"use_coherent_memory", use_coherent_memory},
       {"print_atom_size", print_atom_size},
       {"fork", fork_and_wait},
       {"list_inherited_descriptors", list_inherited_descriptors},
@@ -114,12 +120,26 @@ void do_steps(std::span<char*> words) {
   }
 }
 
+// What a program can do before it has a device. Returns the words that are left.
+std::span<char*> do_first_step(std::span<char*> words) {
+  const std::string_view word = words.empty() ? "" : words.front();
+  if (word == "clear_options") {
+    unsetenv("VKSTALE_OPTIONS");
+  } else if (word == "list_devices_only") {
+    const Instance instance({.layers = false});
+    exit(0);
+  } else {
+    return words;
+  }
+  return words.subspan(1);
+}
+
 }  // namespace
 }  // namespace vkstale::test
 
 int main(int argc, char** argv) try {
   setvbuf(stdout, nullptr, _IOLBF, 0);
-  vkstale::test::do_steps({argv + 1, argv + argc});
+  vkstale::test::do_steps(vkstale::test::do_first_step({argv + 1, argv + argc}));
   return 0;
 } catch (const std::exception& error) {
   fprintf(stderr, "subject: %s\n", error.what());

@@ -71,6 +71,17 @@ TEST_F(Channel, AWriterThatDiedInMidLineLosesNoErrorAndSpoilsNoOtherLine) {
   EXPECT_TRUE(is_remainder(report.findings().at(1)));
 }
 
+TEST_F(Channel, DeliversEachGapUnderAReasonOfItsOwn) {
+  for (const GapInfo& info : kGaps) {
+    writer->tally().count(info.gap);
+  }
+  writer->tally().count(Gap::kStepsSpent);
+  const Report report = reader.report();
+  EXPECT_EQ(report.unchecked().size(), kGapCount);
+  EXPECT_THAT(format_summary(report, Colour::kOff),
+              HasSubstr("vkstale: not checked (steps-spent, 2 times): a page lost its guard"));
+}
+
 TEST_F(Channel, TellsAWriterThatNobodyListensAnyMore) {
   reader.stop_listening();
   EXPECT_FALSE(writer->send(sample_finding(), 1));
@@ -128,6 +139,15 @@ TEST(Json, MayHaveKeysOfALaterRelease) {
   EXPECT_EQ(parse_report(document.dump()).findings().size(), 1U);
 }
 
+TEST(Json, KeepsAGapOfALaterReleaseAndShowsItAsText) {
+  json document = json::parse(format_json({}));
+  document["summary"]["unchecked"] = {{{"reason", "new"}, {"message", "<i>\x1b"}, {"count", 2}}};
+  const Report report = parse_report(document.dump());
+  EXPECT_EQ(json::parse(format_json(report)), document);
+  EXPECT_THAT(format_summary(report, Colour::kOff), HasSubstr("(new, 2 times): <i>\\x1b"));
+  EXPECT_THAT(format_html(report), HasSubstr("(new, 2 times): &lt;i&gt;"));
+}
+
 TEST(Json, ThatIsNoReportIsRefused) {
   EXPECT_THAT(complaint_about(""), HasSubstr("not JSON"));
   EXPECT_THAT(complaint_about("{\"format\":\n"), HasSubstr("line 2"));
@@ -169,7 +189,41 @@ TEST(Sarif, AnnotatesTheInnermostLineOfTheProject) {
 TEST(Sarif, FallsBackToTheModuleOfAProgramWithoutLines) {
   const json result = sarif_result({.stack = {{.module = "/usr/bin/app"}}}, "/src");
   EXPECT_EQ(result["locations"][0]["physicalLocation"],
-            R"({"artifactLocation": {"uri": "file:///usr/bin/app"}})"_json);
+            R"({"artifactLocation": {"uri": "file:///usr/bin/app"},
+                "region": {"startLine": 1}})"_json);
+}
+
+json annotated_file(const Finding& finding, const std::string& source_root) {
+  json result = sarif_result(finding, source_root.c_str());
+  return result["locations"][0]["physicalLocation"]["artifactLocation"]["uri"];
+}
+
+TEST(Sarif, PlacesAReadByGeneratedCodeAtItsCallerOrElseAtTheAllocation) {
+  Finding finding = sample_finding();
+  finding.stack = {Frame{}, {.module = "/src/engine.so"}};
+  finding.memory->allocated_at = {{.file = "/src/pool.cpp", .line = 7}};
+  EXPECT_EQ(annotated_file(finding, "/src"), "engine.so");
+  finding.stack = {Frame{}};
+  EXPECT_EQ(annotated_file(finding, "/src"), "pool.cpp");
+}
+
+TEST(Sarif, PlacesAFindingWithoutAStackAtTheCommand) {
+  const json result = sarif_result(remainder_finding(FindingKind::kMissingFlush, 3), "/src");
+  EXPECT_EQ(result["locations"], R"([{"physicalLocation": {
+    "artifactLocation": {"uri": "app"}, "region": {"startLine": 1}}}])"_json);
+}
+
+TEST(Sarif, FindsTheProjectThroughSymbolicLinks) {
+  const Scratch scratch;
+  std::filesystem::create_directory(scratch.path("real"));
+  std::filesystem::create_directory_symlink("real", scratch.path("link"));
+  std::filesystem::create_directory_symlink("..", scratch.path("real/outside"));
+  const auto at = [&](const char* file) {
+    return Finding{.stack = {{.file = scratch.path(file), .line = 1}}};
+  };
+  EXPECT_EQ(annotated_file(at("link/a.cpp"), scratch.path("real")), "a.cpp");
+  EXPECT_EQ(annotated_file(at("real/a.cpp"), scratch.path("link")), "a.cpp");
+  EXPECT_EQ(annotated_file(at("real/outside/a.cpp"), scratch.path("real")), "outside/a.cpp");
 }
 
 TEST(Sarif, MakesNoLinkOrPlaceholderOfAName) {

@@ -30,11 +30,14 @@ sigset_t awaited_signals() {
   return signals;
 }
 
+bool has_key(int signal) {
+  return signal == SIGINT || signal == SIGQUIT;
+}
+
 bool should_pass_on(const siginfo_t& signal) {
   const bool is_ours = signal.si_signo == SIGCHLD || signal.si_signo == SIGPIPE;
   // A key at the terminal signals the whole process group, so the child has this one already.
-  const bool is_from_keyboard =
-      signal.si_code == SI_KERNEL && (signal.si_signo == SIGINT || signal.si_signo == SIGQUIT);
+  const bool is_from_keyboard = signal.si_code == SI_KERNEL && has_key(signal.si_signo);
   return !is_ours && !is_from_keyboard;
 }
 
@@ -90,22 +93,47 @@ ChildProcess::ChildProcess(std::vector<std::string> command) {
   }
 }
 
-std::optional<ChildProcess::Ending> ChildProcess::wait(std::chrono::milliseconds patience) const {
+std::optional<ChildProcess::Ending> ChildProcess::wait(std::chrono::milliseconds patience) {
   const sigset_t awaited = awaited_signals();
   const timespec timeout{.tv_sec = patience.count() / 1000,
                          .tv_nsec = patience.count() % 1000 * 1'000'000};
   siginfo_t signal{};
-  if (sigtimedwait(&awaited, &signal, &timeout) > 0 && should_pass_on(signal)) {
-    kill(pid_, signal.si_signo);
+  if (sigtimedwait(&awaited, &signal, &timeout) > 0) {
+    sigaddset(&received_, signal.si_signo);
+    if (should_pass_on(signal)) {
+      kill(pid_, signal.si_signo);
+    }
   }
   int state = 0;
   if (waitpid(pid_, &state, WNOHANG) != pid_) {
     return std::nullopt;
   }
   if (WIFSIGNALED(state)) {
-    return Ending{kSignalBase + WTERMSIG(state), WTERMSIG(state)};
+    return Ending{kSignalBase + WTERMSIG(state), WTERMSIG(state),
+                  was_interrupted_by(WTERMSIG(state))};
   }
   return Ending{WEXITSTATUS(state)};
+}
+
+bool ChildProcess::was_interrupted_by(int signal) const {
+  // The child may have died of the signal before wait() has taken ours.
+  sigset_t pending;
+  sigpending(&pending);
+  return has_key(signal) &&
+         (sigismember(&received_, signal) == 1 || sigismember(&pending, signal) == 1);
+}
+
+void die_by(int signal) {
+  // A core file of ours would replace the command's.
+  prctl(PR_SET_DUMPABLE, 0);
+  std::signal(signal, SIG_DFL);
+  raise(signal);
+  sigset_t only;
+  sigemptyset(&only);
+  sigaddset(&only, signal);
+  sigprocmask(SIG_UNBLOCK, &only, nullptr);
+  // The first process of a container cannot be killed by its own signal.
+  _exit(kSignalBase + signal);
 }
 
 }  // namespace vkstale::cli

@@ -14,6 +14,7 @@
 #include "doctor_checks.hpp"
 #include "options/options.hpp"
 #include "options/table.hpp"
+#include "report/channel.hpp"
 
 namespace vkstale::cli {
 namespace {
@@ -56,7 +57,10 @@ std::string run_demo() {
   const fs::path built = self.parent_path() / "../demo/vkstale-demo";
   const fs::path demo = fs::exists(built) ? built : self.parent_path() / "vkstale-demo";
   const std::string options = "engine=" + quote_option_value(options_from_environment().engine);
-  setenv("VKSTALE_OPTIONS", options.c_str(), /*replace=*/1);
+  setenv(kOptionsVariable, options.c_str(), /*replace=*/1);
+  // The demo's mistakes must not fail a run that the doctor is under.
+  unsetenv(kRunOptionsVariable);
+  unsetenv(kChannelVariable);
   return output_of({self.c_str(), "run", "--", demo.c_str()});
 }
 

@@ -19,6 +19,7 @@ std::string quote_for_shell(std::string_view word) {
 }  // namespace
 
 int print_environment() {
+  warn_of_replaced_driver();
   std::string lines;
   for (const auto& [name, value] : driver_variables()) {
     lines += fmt::format("export {}={}\n", name, quote_for_shell(value));

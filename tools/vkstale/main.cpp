@@ -112,6 +112,8 @@ Action declare_run(CLI::App& app) {
       "The exit status is 66 after an error, and else the command's own.");
   app.add_flag("--require-device", arguments->require_device,
                "Fail if the command never makes a Vulkan device.");
+  app.add_flag("--require-checked", arguments->require_checked,
+               "Fail if no mapped memory is checked: none is non-coherent, or watch is off.");
   declare_outputs(app, arguments->outputs);
   for (const OptionSpec& option : option_table()) {
     if (option.name != "help") {

@@ -1,8 +1,11 @@
 #include "manifest.hpp"
 
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include "base/error.hpp"
+#include "base/log.hpp"
+#include "engine/manifest.hpp"
 
 namespace vkstale::cli {
 
@@ -32,7 +35,23 @@ Variables driver_variables() {
         manifest));
   }
   // Loaders before 1.3.207 know only the first name.
-  return {{"VK_ICD_FILENAMES", manifest}, {"VK_DRIVER_FILES", manifest}};
+  Variables variables{{"VK_ICD_FILENAMES", manifest}, {"VK_DRIVER_FILES", manifest}};
+  if (const std::optional<std::string> lavapipe = find_chosen_lavapipe()) {
+    variables[kLavapipeVariable] = *lavapipe;
+  }
+  return variables;
+}
+
+void warn_of_replaced_driver() {
+  const std::vector<std::string> chosen = chosen_manifests();
+  if (chosen.empty() || find_chosen_lavapipe()) {
+    return;
+  }
+  const bool is_readable = access(chosen.front().c_str(), R_OK) == 0;
+  log_line(fmt::format("the loader's variables name {}, which {}", chosen.front(),
+                       is_readable ? "is not lavapipe, so it is used only if the engine option "
+                                     "names it too"
+                                   : "cannot be read, so it is not the engine"));
 }
 
 }  // namespace vkstale::cli

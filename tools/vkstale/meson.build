@@ -16,6 +16,7 @@ vkstale_cli = executable(
   'doctor_machine.cpp',
   'doctor_trial.cpp',
   'env.cpp',
+  'finding_printer.cpp',
   'main.cpp',
   'manifest.cpp',
   'output_file.cpp',

@@ -9,10 +9,10 @@
 #include "base/error.hpp"
 #include "base/log.hpp"
 #include "child_process.hpp"
+#include "finding_printer.hpp"
 #include "manifest.hpp"
 #include "report/files/channel_reader.hpp"
 #include "report/files/summary.hpp"
-#include "report/finding_log.hpp"
 
 namespace vkstale::cli {
 namespace {
@@ -20,18 +20,29 @@ namespace {
 // Short enough that a finding is printed beside the output that led to it.
 constexpr std::chrono::milliseconds kPollInterval(20);
 
-constexpr int kNoDeviceStatus = 1;
+constexpr int kUncheckedStatus = 1;
+
+struct RunResult {
+  int status;
+  ChildProcess::Ending ending;
+};
 
 std::filesystem::path temporary_folder() {
   const char* folder = getenv("TMPDIR");
   return folder != nullptr && *folder != '\0' ? folder : "/tmp";
 }
 
-void export_variables(const std::string& options, const ChannelReader& channel) {
-  Variables variables = driver_variables();
-  variables["VKSTALE_OPTIONS"] = options;
-  variables[kChannelVariable] = channel.path();
-  for (const auto& [name, value] : variables) {
+void export_channels(const Channels& enclosing_runs, const ChannelReader& channel) {
+  std::string paths;
+  for (const auto& enclosing : enclosing_runs) {
+    paths += quote_option_value(enclosing->path()) + ' ';
+  }
+  paths += quote_option_value(channel.path());
+  setenv(kChannelVariable, paths.c_str(), /*replace=*/1);
+}
+
+void export_driver() {
+  for (const auto& [name, value] : driver_variables()) {
     setenv(name.c_str(), value.c_str(), /*replace=*/1);
   }
   // These pick among drivers, and could leave the loader with none.
@@ -39,8 +50,7 @@ void export_variables(const std::string& options, const ChannelReader& channel) 
   unsetenv("VK_LOADER_DRIVERS_DISABLE");
 }
 
-ChildProcess::Ending follow(const ChildProcess& child, ChannelReader& channel,
-                            const FindingLog& log) {
+ChildProcess::Ending follow(ChildProcess child, ChannelReader& channel, FindingPrinter& printer) {
   std::optional<ChildProcess::Ending> ending;
   while (!ending) {
     ending = child.wait(kPollInterval);
@@ -48,17 +58,17 @@ ChildProcess::Ending follow(const ChildProcess& child, ChannelReader& channel,
       channel.stop_listening();
     }
     for (const Finding& finding : channel.receive()) {
-      log.print(finding);
+      printer.print(finding);
     }
   }
   return *ending;
 }
 
 void print_ending(const Report& report, ChildProcess::Ending ending, const Options& options,
-                  const FindingLog& log) {
+                  FindingPrinter& printer) {
   for (const Finding& finding : report.findings()) {
     if (is_remainder(finding)) {
-      log.print(finding);
+      printer.print(finding);
     }
   }
   if (ending.signal != 0) {
@@ -71,14 +81,57 @@ void print_ending(const Report& report, ChildProcess::Ending ending, const Optio
     log_line("reads were not watched (watch=0), so a missing flush or invalidate may go untold");
   }
   write_all(STDERR_FILENO, format_summary(report, colour_for(STDERR_FILENO)));
-  if (!options.log_path.empty() && !report.findings().empty()) {
-    log_line(fmt::format("the findings are in {}", options.log_path));
-  }
+  printer.print_whereabouts();
 }
 
 bool has_error(const Report& report, const Options& options) {
   return report.total(Level::kError) > 0 ||
          (options.warnings_as_errors && report.total(Level::kWarning) > 0);
+}
+
+bool meets_requirements(const Report& report, const RunArguments& arguments) {
+  if (arguments.require_device && report.total(Activity::kDevice) == 0) {
+    log_line("failing, as --require-device asks");
+    return false;
+  }
+  if (arguments.require_checked && report.total(Activity::kCheckedBytes) == 0) {
+    log_line("failing, as --require-checked asks: no mapped memory was checked");
+    return false;
+  }
+  return true;
+}
+
+RunResult run_and_report(const RunArguments& arguments) {
+  const std::string option_text = combine_options(arguments.settings);
+  const Options options = parse_options(option_text, options_of_enclosing_runs());
+  const Outputs outputs(arguments.outputs);
+  const Channels enclosing_runs = join_runs();
+  FindingPrinter printer(options, enclosing_runs);
+  ChannelReader channel(temporary_folder());
+  if (options.engine.empty()) {
+    warn_of_replaced_driver();
+  }
+  export_driver();
+  export_options(option_text);
+  export_channels(enclosing_runs, channel);
+
+  const ChildProcess::Ending ending = follow(ChildProcess(arguments.command), channel, printer);
+
+  Report report = channel.report();
+  report.add(Run{arguments.command, ending.status});
+  print_ending(report, ending, options, printer);
+  const bool written = outputs.write(report);
+
+  if (has_error(report, options) && options.exitcode != 0) {
+    return {options.exitcode, ending};
+  }
+  if (ending.status != 0) {
+    return {ending.status, ending};
+  }
+  if (!meets_requirements(report, arguments)) {
+    return {kUncheckedStatus, ending};
+  }
+  return {written ? 0 : kRefusalStatus, ending};
 }
 
 }  // namespace
@@ -87,31 +140,11 @@ int run_command(const RunArguments& arguments) {
   if (arguments.command.empty()) {
     throw InputError("there is no command to run; write vkstale run [options] -- COMMAND");
   }
-  const std::string option_text = combine_options(arguments.settings);
-  const Options options = parse_options(option_text);
-  const Outputs outputs(arguments.outputs);
-  const FindingLog log(options.log_path);
-  ChannelReader channel(temporary_folder());
-  export_variables(option_text, channel);
-
-  const ChildProcess::Ending ending = follow(ChildProcess(arguments.command), channel, log);
-
-  Report report = channel.report();
-  report.add(Run{arguments.command, ending.status});
-  print_ending(report, ending, options, log);
-  const bool written = outputs.write(report);
-
-  if (has_error(report, options) && options.exitcode != 0) {
-    return options.exitcode;
+  const RunResult result = run_and_report(arguments);
+  if (result.ending.is_interruption) {
+    die_by(result.ending.signal);
   }
-  if (ending.status != 0) {
-    return ending.status;
-  }
-  if (arguments.require_device && report.total(Activity::kDevice) == 0) {
-    log_line("failing, as --require-device asks");
-    return kNoDeviceStatus;
-  }
-  return written ? 0 : kRefusalStatus;
+  return result.status;
 }
 
 }  // namespace vkstale::cli

@@ -74,19 +74,28 @@ std::string flag_for(const OptionSpec& option) {
 std::string combine_options(const std::vector<Setting>& settings) {
   // Alone first, so that a complaint names the variable, and an open quote swallows no flag.
   options_from_environment();
-  const char* own = getenv("VKSTALE_OPTIONS");
-  std::string text = own != nullptr ? fmt::format("watch=1 {}", own) : "watch=1";
+  // A nested run inherits `watch` like any other option.
+  std::string text = getenv(kRunOptionsVariable) == nullptr ? "watch=1" : "";
+  if (const char* own = getenv(kOptionsVariable)) {
+    text += fmt::format(" {}", own);
+  }
   for (const Setting& setting : settings) {
     text += spell_flag(setting);
   }
-  const Options options = parse_options(text);
+  const Options options = parse_options(text, options_of_enclosing_runs());
   text += spell_absolute_paths(options);
 
   select_profile(options);
-  if (!options.suppressions.empty()) {
-    Suppressions::load(options.suppressions);
-  }
+  Suppressions::load_all(options);
   return text;
+}
+
+void export_options(const std::string& text) {
+  const char* enclosing = getenv(kRunOptionsVariable);
+  const std::string runs =
+      fmt::format("{} {}", enclosing != nullptr ? enclosing : "", quote_option_value(text));
+  setenv(kRunOptionsVariable, runs.c_str(), /*replace=*/1);
+  setenv(kOptionsVariable, text.c_str(), /*replace=*/1);
 }
 
 }  // namespace vkstale::cli

@@ -22,4 +22,7 @@ std::string flag_for(const OptionSpec& option);
 // Throws an InputError for whatever the driver would refuse, while the user can still see it.
 std::string combine_options(const std::vector<Setting>& settings);
 
+// Hands that value down to every process that is started from now on.
+void export_options(const std::string& text);
+
 }  // namespace vkstale::cli

@@ -88,6 +88,11 @@ Report ChannelReader::report() const {
   for (const ActivityInfo& info : kActivities) {
     report.add(info.activity, tally.total(info.activity));
   }
+  for (const GapInfo& info : kGaps) {
+    if (const uint64_t count = tally.total(info.gap)) {
+      report.add(Unchecked{std::string(info.key), std::string(info.message), count});
+    }
+  }
   // Totals first: a process that is still counting must not make a remainder out of nothing.
   std::array<uint64_t, kKindCount> undescribed{};
   for (const KindInfo& info : all_kinds()) {

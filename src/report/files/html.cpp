@@ -52,10 +52,24 @@ std::string list_totals(const Report& report) {
   std::string items;
   for (const ActivityInfo& info : kActivities) {
     const uint64_t total = report.total(info.activity);
-    items += fmt::format("<li><b>{}</b> {}</li>", total, total == 1 ? info.one : info.many);
+    const bool is_known = info.is_in_every_report() || report.has_total(info.activity);
+    if (is_known && info.place != SummaryPlace::kNowhere) {
+      items += fmt::format("<li><b>{}</b> {}{}</li>", total, total == 1 ? info.one : info.many,
+                           info.place == SummaryPlace::kChecked ? " checked" : "");
+    }
   }
-  return fmt::format("<ul class=\"totals\">{}</ul>\n", items) +
-         wrap("<p class=\"blind-spot\">", describe_blind_spot(report), "</p>");
+  return fmt::format("<ul class=\"totals\">{}</ul>\n", items);
+}
+
+std::string list_blind_spots(const Report& report) {
+  const auto note = [](std::string_view text) {
+    return wrap("<p class=\"blind-spot\">", text, "</p>");
+  };
+  std::string html;
+  for (const auto& [reason, unchecked] : report.unchecked()) {
+    html += note(describe_unchecked(unchecked));
+  }
+  return html + note(describe_blind_spot(report)) + note(describe_advice(report));
 }
 
 std::string list_contents(const std::vector<Finding>& findings) {
@@ -131,10 +145,11 @@ std::string format_html(const Report& report) {
     findings += tell_finding(finding, ++number);
   }
   using fmt::arg;
-  return fmt::format(kPage, arg("verdict", describe_verdict(report)), arg("style", kPageStyle),
-                     arg("mood", mood_of(report)),
-                     arg("overview", list_runs(report) + list_totals(report)),
-                     arg("findings", findings), arg("version", VKSTALE_VERSION));
+  return fmt::format(
+      kPage, arg("verdict", describe_verdict(report)), arg("style", kPageStyle),
+      arg("mood", mood_of(report)),
+      arg("overview", list_runs(report) + list_totals(report) + list_blind_spots(report)),
+      arg("findings", findings), arg("version", VKSTALE_VERSION));
 }
 
 }  // namespace vkstale

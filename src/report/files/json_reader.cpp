@@ -55,9 +55,10 @@ class Field {
     }
   }
 
+  bool has(std::string_view key) const { return value_.is_object() && value_.contains(key); }
+
   Field operator[](std::string_view key) const {
-    require(value_.is_object() && value_.contains(key),
-            fmt::format("an object with the key '{}'", key));
+    require(has(key), fmt::format("an object with the key '{}'", key));
     return Field(value_.at(std::string(key)), fmt::format("{}.{}", path_, key));
   }
 
@@ -153,6 +154,24 @@ Run read_run(const Field& field) {
   return {field["command"].list(&Field::text), field["status"].number<uint8_t>()};
 }
 
+Unchecked read_unchecked(const Field& field) {
+  return {field["reason"].text(), field["message"].text(), field["count"].number<uint64_t>(1)};
+}
+
+// The first release did not count what was checked, so its reports lack those keys.
+void read_summary(const Field& summary, Report& report) {
+  for (const ActivityInfo& info : kActivities) {
+    if (info.is_in_every_report() || summary.has(info.key)) {
+      report.add(info.activity, summary[info.key].number());
+    }
+  }
+  if (summary.has("unchecked")) {
+    for (const Unchecked& unchecked : summary["unchecked"].list(read_unchecked)) {
+      report.add(unchecked);
+    }
+  }
+}
+
 void check_format(const nlohmann::json& document) {
   const auto format = document.find("format");
   if (format == document.end() || *format != std::string(kReportFormat)) {
@@ -175,9 +194,7 @@ Report parse_report(std::string_view text) {
   for (Run& run : root["runs"].list(read_run)) {
     report.add(std::move(run));
   }
-  for (const ActivityInfo& info : kActivities) {
-    report.add(info.activity, root["summary"][info.key].number());
-  }
+  read_summary(root["summary"], report);
   for (const Finding& finding : root["findings"].list(read_finding)) {
     report.add(finding);
   }

@@ -10,7 +10,14 @@ std::string format_json(const Report& report) {
   Json summary = {{"errors", report.total(Level::kError)},
                   {"warnings", report.total(Level::kWarning)}};
   for (const ActivityInfo& info : kActivities) {
-    summary[std::string(info.key)] = report.total(info.activity);
+    if (info.is_in_every_report() || report.has_total(info.activity)) {
+      summary[std::string(info.key)] = report.total(info.activity);
+    }
+  }
+  summary["unchecked"] = Json::array();
+  for (const auto& [reason, unchecked] : report.unchecked()) {
+    summary["unchecked"].push_back(
+        {{"reason", reason}, {"message", unchecked.message}, {"count", unchecked.count}});
   }
   Json json = {
       {"format", kReportFormat}, {"version", kReportVersion}, {"written_by", VKSTALE_VERSION},

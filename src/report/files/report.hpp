@@ -2,8 +2,9 @@
 #pragma once
 
 #include <array>
+#include <map>
+#include <optional>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "report/activity.hpp"
@@ -11,48 +12,46 @@
 
 namespace vkstale {
 
-struct ActivityInfo {
-  Activity activity;
-  std::string_view key;  // In a JSON report.
-  std::string_view one;
-  std::string_view many;
-};
-
-// In the order of Activity.
-inline constexpr std::array<ActivityInfo, kActivityCount> kActivities{{
-    {Activity::kDevice, "devices", "device", "devices"},
-    {Activity::kNonCoherentAllocation, "non_coherent_allocations", "non-coherent allocation",
-     "non-coherent allocations"},
-    {Activity::kNonCoherentMap, "non_coherent_maps", "map", "maps"},
-    {Activity::kFlush, "flushes", "flush", "flushes"},
-    {Activity::kInvalidate, "invalidates", "invalidate", "invalidates"},
-    {Activity::kSuppressedSighting, "suppressed", "suppressed sighting", "suppressed sightings"},
-    {Activity::kCheckedBytes, "checked_bytes", "mapped byte", "mapped bytes"},
-    {Activity::kSubmission, "submissions", "submission", "submissions"},
-}};
-
 struct Run {
   std::vector<std::string> command;
   int status = 0;  // The command's own, as a shell gives it: 128 + N after signal N.
+};
+
+// How often one Gap was met. It carries its own words, so that merging keeps a reason that only a
+// later release knows.
+struct Unchecked {
+  std::string reason;  // The Gap's key.
+  std::string message;
+  uint64_t count = 0;
 };
 
 class Report {
  public:
   void add(Run run) { runs_.push_back(std::move(run)); }
   void add(Activity activity, uint64_t count);
+  void add(const Unchecked& unchecked);
   void add(const Finding& finding) { findings_.add(finding); }
   void add(const Report& other);
 
   const std::vector<Run>& runs() const { return runs_; }
   const std::vector<Finding>& findings() const { return findings_.findings(); }
-  uint64_t total(Activity activity) const { return totals_[static_cast<size_t>(activity)]; }
+  const std::map<std::string, Unchecked>& unchecked() const { return unchecked_; }
+
+  // False if the report comes from a release that did not count this activity.
+  bool has_total(Activity activity) const {
+    return totals_[static_cast<size_t>(activity)].has_value();
+  }
+  uint64_t total(Activity activity) const {
+    return totals_[static_cast<size_t>(activity)].value_or(0);
+  }
 
   // Of findings, however often each was seen.
   uint64_t total(Level level) const;
 
  private:
   std::vector<Run> runs_;
-  std::array<uint64_t, kActivityCount> totals_{};
+  std::array<std::optional<uint64_t>, kActivityCount> totals_;
+  std::map<std::string, Unchecked> unchecked_;  // By reason.
   FindingSet findings_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "report/printable.hpp"
+
 namespace vkstale {
 namespace {
 
@@ -9,15 +11,24 @@ std::string counted(uint64_t count, std::string_view one, std::string_view many)
   return fmt::format("{} {}", count, count == 1 ? one : many);
 }
 
-std::string describe_activity(const Report& report) {
-  std::vector<std::string> parts;
+// The line that says what the program did, and the line that says how much of it was checked.
+std::string format_activities(const Report& report) {
+  std::vector<std::string> calls;
+  std::vector<std::string> checked;
   for (const ActivityInfo& info : kActivities) {
     const uint64_t total = report.total(info.activity);
-    if (total > 0 || info.activity != Activity::kSuppressedSighting) {
-      parts.push_back(counted(total, info.one, info.many));
+    if (info.place == SummaryPlace::kCalls ||
+        (info.place == SummaryPlace::kCallsIfAny && total > 0)) {
+      calls.push_back(counted(total, info.one, info.many));
+    } else if (info.place == SummaryPlace::kChecked && report.has_total(info.activity)) {
+      checked.push_back(counted(total, info.one, info.many));
     }
   }
-  return fmt::format("{}", fmt::join(parts, ", "));
+  std::string lines = fmt::format("vkstale: {}\n", fmt::join(calls, ", "));
+  if (!checked.empty()) {
+    lines += fmt::format("vkstale: checked {}\n", fmt::join(checked, ", "));
+  }
+  return lines;
 }
 
 std::string format_row(const Finding& finding, Colour colour) {
@@ -37,6 +48,11 @@ std::string describe_verdict(const Report& report) {
                      counted(report.total(Level::kWarning), "warning", "warnings"));
 }
 
+std::string describe_unchecked(const Unchecked& unchecked) {
+  return fmt::format("not checked ({}, {}): {}", unchecked.reason,
+                     counted(unchecked.count, "time", "times"), unchecked.message);
+}
+
 std::string_view describe_blind_spot(const Report& report) {
   if (report.total(Activity::kDevice) == 0) {
     return "nothing was checked: the program never made a Vulkan device";
@@ -44,14 +60,29 @@ std::string_view describe_blind_spot(const Report& report) {
   if (report.total(Activity::kNonCoherentMap) == 0) {
     return "the program never mapped non-coherent memory, so it had no flush or invalidate to miss";
   }
+  if (report.has_total(Activity::kCheckedBytes) && report.total(Activity::kCheckedBytes) == 0) {
+    return "none of the memory that the program mapped was watched";
+  }
+  return {};
+}
+
+std::string_view describe_advice(const Report& report) {
+  if (report.total(Activity::kDevice) == 0 && report.total(Activity::kDeviceListing) > 0) {
+    return "the program listed the device and did not open it; if it passes over CPU devices, try "
+           "--device-type integrated or --device-type discrete";
+  }
   return {};
 }
 
 std::string format_summary(const Report& report, Colour colour) {
-  std::string text = fmt::format("vkstale: {}\n", describe_activity(report));
-  const std::string_view blind_spot = describe_blind_spot(report);
-  if (!blind_spot.empty()) {
-    text += fmt::format("vkstale: {}\n", paint(blind_spot, style::kBold, colour));
+  std::string text = format_activities(report);
+  for (const auto& [reason, unchecked] : report.unchecked()) {
+    text += fmt::format("vkstale: {}\n", printable(describe_unchecked(unchecked)));
+  }
+  for (const std::string_view note : {describe_blind_spot(report), describe_advice(report)}) {
+    if (!note.empty()) {
+      text += fmt::format("vkstale: {}\n", paint(note, style::kBold, colour));
+    }
   }
   const Level worst = report.total(Level::kError) > 0 ? Level::kError : Level::kWarning;
   const std::string_view mood = report.findings().empty() ? style::kGood : style::of(worst);

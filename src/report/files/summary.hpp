@@ -14,7 +14,13 @@ std::string format_summary(const Report& report, Colour colour);
 // "1 error, 2 warnings", or "no findings".
 std::string describe_verdict(const Report& report);
 
+// "not checked (steps-spent, 3 times): a page lost its guard, because ..."
+std::string describe_unchecked(const Unchecked& unchecked);
+
 // Why a report without findings proves nothing. Empty if it does prove something.
 std::string_view describe_blind_spot(const Report& report);
+
+// What may get the program checked next time. Empty if the report suggests nothing.
+std::string_view describe_advice(const Report& report);
 
 }  // namespace vkstale
