@@ -10,6 +10,7 @@
 #include "watch/guard.hpp"
 #include "watch/handler_context.hpp"
 #include "watch/libc_code.hpp"
+#include "watch/probe.hpp"
 #include "watch/relay.hpp"
 #include "watch/signal_chain.hpp"
 #include "watch/signal_masks.hpp"
@@ -51,6 +52,9 @@ class Fault {
       return judge(ByteRange::sized(byte_that_libc_was_given(), 1));
     }
     std::optional<ByteRange> wrong = judge(access_.addresses);
+    if (wrong && !wrong->empty() && starts_probe(context_.uc_mcontext)) {
+      return ByteRange{};
+    }
     for (const ByteRange lane : access_.lanes) {
       if (wrong && wrong->empty() && !lane.empty()) {
         wrong = judge(lane);

@@ -1,45 +1,58 @@
-// What a faulting x86 instruction was doing, as far as Zydis and the registers tell.
+// One x86 instruction as Zydis decodes it, with the registers that it is about to use.
 #pragma once
 
+#include <Zydis/Zydis.h>
 #include <ucontext.h>
 
 #include <array>
+#include <cstdint>
 #include <optional>
-
-#include "base/range.hpp"
+#include <span>
 
 namespace vkstale {
 
-struct MemoryAccess {
-  // Addresses that it certainly reads or writes. It may touch more.
-  ByteRange addresses;
-  // It touches nothing outside these. Known only if there is a base_register.
-  ByteRange reach;
-  // It uses what the memory held. An increment does, though its fault is that of a write.
-  bool reads = false;
-  // It may change the memory. A probe, such as an `or` of zero, neither reads nor writes.
-  bool writes = false;
-  // A string instruction, such as `rep movsb`. A single step would move one element.
-  bool repeats = false;
-  // The size of its elements, if it is a forward `rep movs` of 64-bit code that faulted on its
-  // source. Otherwise 0.
-  uint64_t repeated_move_unit = 0;
+using Operand = ZydisDecodedOperand;
 
-  // What a gather has yet to read, or the parts that a masked load reads. Shaders fetch texels and
-  // vertices with these.
-  std::array<ByteRange, 16> lanes{};
+constexpr uint64_t low_bits(uint64_t value, uint64_t count) {
+  return count < 64 ? value & ((uint64_t{1} << count) - 1) : value;
+}
 
-  // A register, as an index into gregs, that serves only to form the address. Adding to it sends
-  // the access elsewhere and changes nothing else.
-  std::optional<int> base_register;
-  // The instruction also loads into that register, and so undoes the addition by itself.
-  bool overwrites_base = false;
+// RAX for AL, and so on.
+ZydisRegister whole_register(ZydisRegister part);
+
+// The index in gregs, if it is one of the general registers or part of one.
+std::optional<int> general_register(ZydisRegister part);
+
+// False for the segments whose bases are not in the context.
+bool is_flat_memory(const Operand& operand);
+
+// Safe in a signal handler. One that cannot be decoded has no operands.
+class Instruction {
+ public:
+  // The one that the instruction pointer is at. `machine` must outlast it.
+  explicit Instruction(const mcontext_t& machine);
+  Instruction(const Instruction&) = delete;
+
+  ZydisMnemonic mnemonic() const { return decoded_.mnemonic; }
+  uint64_t length() const { return decoded_.length; }
+  // The hidden ones too. The destination comes first.
+  std::span<const Operand> operands() const { return operands_; }
+
+  // 0 for no register.
+  uint64_t value_of(ZydisRegister name) const;
+  uint64_t address_of(const Operand& memory) const;
+  uint64_t address_of(const Operand& memory, uint64_t index) const;
+
+  // Whether it is arithmetic that leaves its destination as it is, such as an `or` of zero.
+  bool changes_nothing() const;
+
+ protected:
+  const mcontext_t& machine_;
+  ZydisDecodedInstruction decoded_{};
+  std::span<const Operand> operands_;
+
+ private:
+  std::array<Operand, ZYDIS_MAX_OPERAND_COUNT> storage_;
 };
-
-// Whether the fault was that of a write, as that of a probe is.
-bool faulted_on_write(const mcontext_t& machine);
-
-// An instruction that is not known is taken to touch the one byte at `fault_address`.
-MemoryAccess decode_access(const mcontext_t& machine, uintptr_t fault_address);
 
 }  // namespace vkstale

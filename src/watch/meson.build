@@ -11,6 +11,8 @@ watch_lib = static_library(
   'kernel_access.cpp',
   'libc_code.cpp',
   'libc_hooks.cpp',
+  'memory_access.cpp',
+  'probe.cpp',
   'relay.cpp',
   'shelf.cpp',
   'signal_chain.cpp',

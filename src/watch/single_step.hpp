@@ -9,7 +9,7 @@
 
 #include <optional>
 
-#include "watch/instruction.hpp"
+#include "watch/memory_access.hpp"
 
 namespace vkstale::single_step {
 

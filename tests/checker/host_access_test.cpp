@@ -159,6 +159,8 @@ TEST_F(PartlyInvalidated, PageMayBeProbedAnywhere) {
                :
                : "r"(buffer.at(kFresh)), "q"(0)
                : "memory", "cc");
+  volatile auto* const byte = reinterpret_cast<uint8_t*>(buffer.at(kFresh));
+  *byte = *byte | 0;
   expect_the_next_word_named();
 }
 

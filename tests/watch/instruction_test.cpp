@@ -1,7 +1,8 @@
 // The assembler encodes each instruction, so the decoder is held to something other than itself.
-#include "watch/instruction.hpp"
-
 #include <gtest/gtest.h>
+
+#include "watch/memory_access.hpp"
+#include "watch/probe.hpp"
 
 namespace vkstale {
 namespace {
@@ -110,6 +111,32 @@ TEST(Instruction, AProbeNeitherReadsNorWrites) {
   }
   EXPECT_TRUE(decode(ENCODED("lock or %%cl, (%%rdi)"), 0, Fault::kWrite).reads);
   EXPECT_TRUE(decode(ENCODED("lock or %%eax, (%%rdi)"), 0, Fault::kWrite).writes);
+}
+
+// The stack's first word is kAddress, and so is every register.
+bool is_probe(const uint8_t* code) {
+  const std::array<uint64_t, 2> stack{kAddress, kAddress + 1};
+  mcontext_t machine{};
+  std::fill_n(machine.gregs, REG_RIP, kAddress);
+  machine.gregs[REG_RSP] = reinterpret_cast<greg_t>(stack.data());
+  machine.gregs[REG_RIP] = reinterpret_cast<greg_t>(code);
+  return starts_probe(machine);
+}
+
+TEST(Probe, IsALoadThatIsStoredStraightBack) {
+  EXPECT_TRUE(is_probe(ENCODED("movzbl (%%rax), %%ecx; xor %%edi, %%edi; mov %%cl, (%%rax)")));
+  EXPECT_TRUE(is_probe(ENCODED("movzbl (%%rax), %%edx; add $4096, %%rax; mov %%dl, -4096(%%rax)")));
+  EXPECT_TRUE(is_probe(ENCODED("movsbl (%%rax), %%ecx; or $0, %%ecx; mov %%cl, (%%rax)")));
+  EXPECT_TRUE(is_probe(ENCODED("mov (%%rax), %%edx; mov (%%rsp), %%rax; mov %%edx, (%%rax)")));
+}
+
+TEST(Probe, IsNoLoadWhoseValueIsUsedOrGoesElsewhere) {
+  EXPECT_FALSE(is_probe(ENCODED("mov (%%rax), %%edx; add $1, %%edx; mov %%edx, (%%rax)")));
+  EXPECT_FALSE(is_probe(ENCODED("mov (%%rax), %%edx; add $4, %%rax; mov %%edx, (%%rax)")));
+  EXPECT_FALSE(is_probe(ENCODED("mov (%%rax), %%edx; mov 8(%%rsp), %%rax; mov %%edx, (%%rax)")));
+  EXPECT_FALSE(is_probe(ENCODED("mov (%%rax), %%edx; mov (%%rbx), %%rax; mov %%edx, (%%rax)")));
+  EXPECT_FALSE(is_probe(ENCODED("mov (%%rax), %%edx; mov %%dl, (%%rax)")));
+  EXPECT_FALSE(is_probe(ENCODED("mov (%%rax), %%edx; ret; mov %%edx, (%%rax)")));
 }
 
 TEST(Instruction, ARegisterThatOnlyFormsTheAddressCanRedirectIt) {
