@@ -31,11 +31,11 @@ void rewrite(char (&text)[kSize], fmt::format_string<const char*> pattern) {
   fmt::format_to_n(text, kSize - 1, pattern, static_cast<const char*>(before.data()));
 }
 
+// conformanceVersion stays the engine's, because some programs refuse a device that reports zero.
 template <typename Properties>
 void set_driver(Properties& properties) {
   rewrite(properties.driverName, "vkstale ({})");
-  rewrite(properties.driverInfo, "vkstale " VKSTALE_VERSION " on {}");
-  properties.conformanceVersion = {};  // Not certified.
+  rewrite(properties.driverInfo, "vkstale " VKSTALE_VERSION " (not certified) on {}");
 }
 
 // Equal UUIDs promise that opaque descriptors can be exchanged, and the bare engine's cannot.

@@ -47,15 +47,31 @@ TEST(Identity, IsVkstaleFollowedByTheEnginesName) {
   EXPECT_GT(name.size(), std::string("vkstale ()").size()) << name;
 }
 
-TEST(Identity, ClaimsNoCertification) {
+TEST(Identity, SaysThatItIsNotCertified) {
   VkPhysicalDeviceDriverProperties driver{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
   VkPhysicalDeviceVulkan12Properties core{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_PROPERTIES,
                                           &driver};
-  const Instance instance;
-  EXPECT_GE(instance.properties(&core).apiVersion, VK_API_VERSION_1_3);
-  for (const VkConformanceVersion version : {driver.conformanceVersion, core.conformanceVersion}) {
-    EXPECT_EQ(version.major + version.minor + version.subminor + version.patch, 0);
-  }
+  EXPECT_GE(Instance().properties(&core).apiVersion, VK_API_VERSION_1_3);
+  EXPECT_TRUE(contains(driver.driverInfo, "not certified"));
+  EXPECT_TRUE(contains(core.driverInfo, "not certified"));
+}
+
+TEST(Identity, HasTheEnginesConformanceVersion) {
+  const auto versions_of = [](const Config& config) {
+    VkPhysicalDeviceDriverProperties driver{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
+    VkPhysicalDeviceVulkan12Properties core{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_PROPERTIES,
+                                            &driver};
+    Instance(config).properties(&core);
+    Words parts;
+    for (const VkConformanceVersion version :
+         {driver.conformanceVersion, core.conformanceVersion}) {
+      parts.insert(parts.end(), {version.major, version.minor, version.subminor, version.patch});
+    }
+    return parts;
+  };
+  const Words bare = versions_of({.driver = kLavapipeManifest});
+  ASSERT_NE(bare.front(), 0U);
+  EXPECT_EQ(versions_of({.options = std::string("engine=") + kLavapipeManifest}), bare);
 }
 
 TEST(Identity, IsTheSameThroughTheOldQueries) {
