@@ -1,5 +1,8 @@
 #pragma once
 
+#include <pthread.h>
+
+#include <memory>
 #include <mutex>
 #include <shared_mutex>
 #include <unordered_map>
@@ -42,8 +45,14 @@ class Directory {
     std::pmr::unordered_map<const void*, Object*> objects{heap()};
   };
 
+  // fork() waits for the lock, so that a child never finds it held by a thread that the child
+  // lacks. The child makes a new lock, because only the thread that took a write lock can release
+  // it.
   static State& state() {
     static auto& instance = *new State;
+    [[maybe_unused]] static const int registered =
+        pthread_atfork([] { instance.mutex.lock(); }, [] { instance.mutex.unlock(); },
+                       [] { std::construct_at(&instance.mutex); });
     return instance;
   }
 

@@ -1,5 +1,6 @@
 #include "base/mapping.hpp"
 
+#include <pthread.h>
 #include <sys/mman.h>
 
 #include <map>
@@ -29,6 +30,11 @@ LiveMappings& live() {
   static auto& mappings = *new LiveMappings;
   return mappings;
 }
+
+// fork() waits for the lock, so that a child never finds it held by a thread that the child lacks.
+// Handlers that are registered first lock last, as this innermost lock must.
+[[maybe_unused]] const int kMappingsSurviveFork = pthread_atfork(
+    [] { live().mutex.lock(); }, [] { live().mutex.unlock(); }, [] { live().mutex.unlock(); });
 
 uintptr_t to_integer(const void* address) {
   return reinterpret_cast<uintptr_t>(address);

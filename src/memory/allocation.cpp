@@ -1,5 +1,8 @@
 #include "memory/allocation.hpp"
 
+#include <sys/resource.h>
+
+#include "base/log.hpp"
 #include "memory/memory_types.hpp"
 #include "vk/error.hpp"
 
@@ -24,6 +27,15 @@ uint64_t within_limit(uint64_t size, uint64_t limit) {
   return size;
 }
 
+void explain_address_space_limit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
+    log_line_once(
+        "an allocation does not fit under the limit on address space (ulimit -v): vkstale maps "
+        "non-coherent memory 4 times, and 5 times when it watches. Raise the limit");
+  }
+}
+
 }  // namespace
 
 Allocation::Allocation(DeviceMemory& memory, const Request& request)
@@ -39,7 +51,12 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
   if (is_host_import()) {
     return;
   }
-  take_storage(request);
+  try {
+    take_storage(request);
+  } catch (const std::bad_alloc&) {
+    explain_address_space_limit();
+    throw;
+  }
   if (!slab_ || !slab_->view || !slab_->baseline) {
     return;
   }
@@ -122,6 +139,18 @@ void Allocation::take_device_writes(PageRange pages, Serial seen, TouchTracker::
   const std::lock_guard lock(mutex_);
   device_writable_.for_each_run(
       pages, [&](PageRange run) { cache()->take_device_writes(run, seen, changed); });
+}
+
+// Without poison in the other views, a write of the value that one of them holds would be missed.
+void Allocation::after_flush(ByteRange bytes) {
+  if (!shared_) {
+    return;
+  }
+  DeviceMemory::shared_allocations().visit_all([&](Allocation& other) {
+    if (&other != this && other.shared_->identity() == shared_->identity()) {
+      other.take_device_writes(pages_touching(bytes).intersect(other.pages()), 0, [](PageRange) {});
+    }
+  });
 }
 
 // Until the first map the host has no view to poison, and waits pass this allocation by.

@@ -52,6 +52,9 @@ class Allocation {
   // Says that a resource now lets the device write `bytes`. No others are ever compared.
   void allow_device_writes(ByteRange bytes);
 
+  // Call it after a flush of `bytes`. They go stale in this process's other imports of the memory.
+  void after_flush(ByteRange bytes);
+
   // Gives the address of the first byte: exactly `place`, unless that is null. Gives null if
   // `place` would overlap another mapping. Throws std::bad_alloc. `seen` is the work that had
   // finished when the memory was allocated.

@@ -27,23 +27,22 @@ void Slab::wipe() {
 }
 
 Chunk::Chunk(MemoryFile& file, Layout layout, uint64_t pages)
-    : file_(file),
-      layout_(layout),
+    : layout_(layout),
       pages_(pages),
-      place_(file.grow(offset_of(copies(), 0))),
-      own_(Mapping::shared(place_, offset_of(copies(), 0))),
+      extent_(file, offset_of(copies(), 0)),
+      own_(Mapping::shared(extent_.at(0), offset_of(copies(), 0))),
       free_(pages) {
   if (layout != Layout::kPlain) {
     bits_ = Mapping::anonymous(pages * sizeof(PageBits));
-    engine_.emplace(place_ + offset_of(kDeviceCopy, 0), pages);
+    engine_.emplace(extent_.at(offset_of(kDeviceCopy, 0)), pages);
   }
   if (layout == Layout::kWatched) {
-    program_.emplace(place_ + offset_of(kViewCopy, 0), pages);
+    program_.emplace(extent_.at(offset_of(kViewCopy, 0)), pages);
   }
 }
 
 Plane Chunk::plane(uint64_t copy, uint64_t first, uint64_t pages) const {
-  return {own_.data() + offset_of(copy, first), place_ + offset_of(copy, first), pages};
+  return {own_.data() + offset_of(copy, first), extent_.at(offset_of(copy, first)), pages};
 }
 
 // Each slab is followed by a spare page. It takes an engine's small overruns, and as a hole in the
@@ -67,7 +66,7 @@ void Chunk::discard(Slab& slab) {
   const PageRange run = PageRange::sized(slab.first, footprint(slab.page_count()));
   slabs_.erase(run.begin);
   for (uint64_t copy = 0; copy < copies(); ++copy) {
-    file_.discard(place_ + offset_of(copy, run.begin), bytes_of(run).size());
+    extent_.discard(offset_of(copy, run.begin), bytes_of(run).size());
   }
   const ByteRange bits{align_up(run.begin * sizeof(PageBits), kPageSize),
                        align_down(run.end * sizeof(PageBits), kPageSize)};

@@ -85,10 +85,9 @@ class Chunk {
   }
   Plane plane(uint64_t copy, uint64_t first, uint64_t pages) const;
 
-  MemoryFile& file_;
   Layout layout_;
   uint64_t pages_;
-  FilePlace place_;
+  MemoryFile::Extent extent_;
   Mapping own_;
   Mapping bits_;
   std::optional<Window> engine_;

@@ -1,5 +1,7 @@
 #include "memory/device_memory.hpp"
 
+#include <pthread.h>
+
 #include "memory/allocation.hpp"
 #include "vk/error.hpp"
 
@@ -50,8 +52,13 @@ DeviceMemory::Counted DeviceMemory::count_allocation() {
   return counted;
 }
 
+// A forked child starts with an empty roster. It shares the pages of the allocations that it
+// inherits, but not their bitmaps, so a wait on a device of its own must leave them alone. The
+// inherited roster's lock may also be held by a thread that the child lacks.
 DeviceMemory::Roster& DeviceMemory::shared_allocations() {
   static auto& roster = *new Roster;
+  [[maybe_unused]] static const int registered =
+      pthread_atfork(nullptr, nullptr, [] { std::construct_at(&roster); });
   return roster;
 }
 

@@ -34,7 +34,7 @@ FileDescriptor duplicate(int fd) {
 
 FileDescriptor create_file(uint64_t size) {
   MemoryFile file;
-  const int fd = file.grow(kPageSize + mapped_size(size)).fd;
+  const int fd = file.grow_to(kPageSize + mapped_size(size));
   const Header header{kMagic, size};
   if (pwrite(fd, &header, sizeof(header), 0) != sizeof(header) ||
       fcntl(fd, F_ADD_SEALS, kSeals) != 0) {
