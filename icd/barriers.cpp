@@ -10,38 +10,53 @@ bool has_host(VkPipelineStageFlags2 stages) {
   return (stages & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
 }
 
+// The ends of a dependency.
 struct Stages {
   VkPipelineStageFlags2 source = 0;
   VkPipelineStageFlags2 destination = 0;
+  bool has_unknown = false;  // A structure that we do not know may add any stage.
 
   template <typename Barrier>
-  void add(const Barrier* barriers, uint32_t count) {
+  Stages& add(const Barrier* barriers, uint32_t count) {
     for (const Barrier& barrier : std::span(barriers, count)) {
-      source |= barrier.srcStageMask;
-      destination |= barrier.dstStageMask;
+      if constexpr (requires { barrier.srcStageMask; }) {
+        source |= barrier.srcStageMask;
+        destination |= barrier.dstStageMask;
+      }
+      has_unknown |=
+          has_unknown_structure(barrier.pNext, {VK_STRUCTURE_TYPE_SAMPLE_LOCATIONS_INFO_EXT,
+                                                newer::kMemoryBarrierAccessFlags3,
+                                                newer::kExternalMemoryAcquireUnmodified});
     }
+    return *this;
   }
 };
 
 Stages stages_of(const VkDependencyInfo& info) {
-  Stages stages;
+  Stages stages{.has_unknown = has_unknown_structure(info.pNext, {newer::kMemoryRangeBarriers})};
   stages.add(info.pMemoryBarriers, info.memoryBarrierCount);
   stages.add(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
   stages.add(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
+  if (const auto* ranges =
+          find_in_chain<newer::MemoryRangeBarriers>(info.pNext, newer::kMemoryRangeBarriers)) {
+    stages.add(ranges->pMemoryRangeBarriers, ranges->memoryRangeBarrierCount);
+  }
   return stages;
 }
 
-void note_barrier(CommandBuffer& buffer, VkPipelineStageFlags2 destination) {
-  if (has_host(destination)) {
+void note_barrier(CommandBuffer& buffer, Stages stages) {
+  if (stages.has_unknown) {
+    buffer.log.add_unknown();
+  } else if (has_host(stages.destination)) {
     buffer.log.add_barrier();
   }
 }
 
 void note_wait(CommandBuffer& buffer, VkEvent event, Stages stages) {
-  if (has_host(stages.source)) {
-    buffer.add_step(EventWait{event});
+  if (has_host(stages.source) || stages.has_unknown) {
+    buffer.log.add_step(EventWait{event});
   }
-  note_barrier(buffer, stages.destination);
+  note_barrier(buffer, stages);
 }
 
 void pipeline_barrier(VkCommandBuffer handle, VkPipelineStageFlags source,
@@ -50,14 +65,16 @@ void pipeline_barrier(VkCommandBuffer handle, VkPipelineStageFlags source,
                       const VkBufferMemoryBarrier* buffers, uint32_t image_count,
                       const VkImageMemoryBarrier* images) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
-  note_barrier(buffer, destination);
+  Stages stages{source, destination};
+  stages.add(barriers, count).add(buffers, buffer_count).add(images, image_count);
+  note_barrier(buffer, stages);
   buffer.device.call.CmdPipelineBarrier(handle, source, destination, flags, count, barriers,
                                         buffer_count, buffers, image_count, images);
 }
 
 void pipeline_barrier2(VkCommandBuffer handle, const VkDependencyInfo* info) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
-  note_barrier(buffer, stages_of(*info).destination);
+  note_barrier(buffer, stages_of(*info));
   buffer.device.call.CmdPipelineBarrier2(handle, info);
 }
 
@@ -67,8 +84,10 @@ void wait_events(VkCommandBuffer handle, uint32_t event_count, const VkEvent* ev
                  const VkBufferMemoryBarrier* buffers, uint32_t image_count,
                  const VkImageMemoryBarrier* images) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
+  Stages stages{source, destination};
+  stages.add(barriers, count).add(buffers, buffer_count).add(images, image_count);
   for (VkEvent event : std::span(events, event_count)) {
-    note_wait(buffer, event, {source, destination});
+    note_wait(buffer, event, stages);
   }
   buffer.device.call.CmdWaitEvents(handle, event_count, events, source, destination, count,
                                    barriers, buffer_count, buffers, image_count, images);
@@ -86,9 +105,9 @@ void wait_events2(VkCommandBuffer handle, uint32_t count, const VkEvent* events,
 template <auto kCommand, bool kSet, typename Scope>
 void change_event(VkCommandBuffer handle, VkEvent event, Scope scope) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
-  buffer.add_step(EventChange{event, kSet});
+  buffer.log.add_step(EventChange{event, kSet});
   if constexpr (std::is_pointer_v<Scope>) {
-    note_barrier(buffer, stages_of(*scope).destination);
+    note_barrier(buffer, stages_of(*scope));
   }
   // Lavapipe changes an event before its rasterizer threads have finished. The host would see the
   // event, and we would compare bytes that are still being written.
@@ -98,11 +117,15 @@ void change_event(VkCommandBuffer handle, VkEvent event, Scope scope) {
   (buffer.device.call.*kCommand)(handle, event, scope);
 }
 
-bool leads_to_host(const VkSubpassDependency& dependency) {
+bool may_lead_to_host(const VkSubpassDependency& dependency) {
   return has_host(dependency.dstStageMask);
 }
 
-bool leads_to_host(const VkSubpassDependency2& dependency) {
+bool may_lead_to_host(const VkSubpassDependency2& dependency) {
+  if (has_unknown_structure(dependency.pNext, {VK_STRUCTURE_TYPE_MEMORY_BARRIER_2,
+                                               newer::kMemoryBarrierAccessFlags3})) {
+    return true;
+  }
   const auto* barrier =
       find_in_chain<VkMemoryBarrier2>(dependency.pNext, VK_STRUCTURE_TYPE_MEMORY_BARRIER_2);
   return has_host(barrier != nullptr ? barrier->dstStageMask : dependency.dstStageMask);
@@ -115,7 +138,7 @@ VkResult create_render_pass(VkDevice handle, const Info* info,
   return device.create(
       device.call.*kCreate, device.call.DestroyRenderPass, info, callbacks, out, [&] {
         if (std::any_of(info->pDependencies, info->pDependencies + info->dependencyCount,
-                        [](const auto& dependency) { return leads_to_host(dependency); })) {
+                        [](const auto& dependency) { return may_lead_to_host(dependency); })) {
           device.host_dependencies.insert(
               *out, make_owned<HostDependency>(device.object_allocator(callbacks)));
         }

@@ -6,10 +6,6 @@
 
 namespace vkstale::icd {
 
-void CommandBuffer::add_step(const CommandLog::Step& step) noexcept {
-  to_result([&] { log.steps.push_back(step); });
-}
-
 CommandPool::~CommandPool() {
   for (const auto& [handle, buffer] : buffers_) {
     Directory<CommandBuffer>::remove(handle);
@@ -80,13 +76,16 @@ VkResult allocate_buffers(VkDevice handle, const VkCommandBufferAllocateInfo* in
 VkResult begin(VkCommandBuffer handle, const VkCommandBufferBeginInfo* info) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
   buffer.log.clear();
+  buffer.leading_copy.reset();
   return buffer.device.call.BeginCommandBuffer(handle, info);
 }
 
 void execute_commands(VkCommandBuffer handle, uint32_t count, const VkCommandBuffer* secondaries) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
   for (VkCommandBuffer secondary : std::span(secondaries, count)) {
-    to_result([&] { buffer.log.append(CommandBuffer::of(secondary).log); });
+    const CommandBuffer& executed = CommandBuffer::of(secondary);
+    buffer.log.append(executed.log);
+    buffer.log.unjudged_copies += executed.leading_copy ? 1 : 0;
   }
   buffer.device.call.CmdExecuteCommands(handle, count, secondaries);
 }
@@ -108,7 +107,7 @@ struct Work<kCommand> {
     "vk" #name, erased<Work<&DeviceDispatch::name>::record> \
   }
 
-// Draws are not here: the render pass around them is their work.
+// The work of the core API. That of extensions is noted in other_commands.cpp.
 constexpr EntryPoint kCommandBufferTable[] = {
     {"vkAllocateCommandBuffers", erased<allocate_buffers>},
     {"vkBeginCommandBuffer", erased<begin>},
@@ -117,16 +116,10 @@ constexpr EntryPoint kCommandBufferTable[] = {
     {"vkDestroyCommandPool", erased<destroy_pool>},
     {"vkFreeCommandBuffers", erased<free_buffers>},
     VKSTALE_WORK(CmdBeginRendering),
-    VKSTALE_WORK(CmdBlitImage),
-    VKSTALE_WORK(CmdBlitImage2),
-    VKSTALE_WORK(CmdClearColorImage),
-    VKSTALE_WORK(CmdClearDepthStencilImage),
     VKSTALE_WORK(CmdCopyQueryPoolResults),
     VKSTALE_WORK(CmdDispatch),
     VKSTALE_WORK(CmdDispatchBase),
     VKSTALE_WORK(CmdDispatchIndirect),
-    VKSTALE_WORK(CmdResolveImage),
-    VKSTALE_WORK(CmdResolveImage2),
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include "check/command_log.hpp"
 #include "icd/directory.hpp"
+#include "icd/indirect_copy.hpp"
 
 namespace vkstale::icd {
 
@@ -14,11 +15,9 @@ struct CommandBuffer {
     return Directory<CommandBuffer>::find(handle);
   }
 
-  // A command cannot fail, so a step for which there is no memory goes unchecked.
-  void add_step(const CommandLog::Step& step) noexcept;
-
   Device& device;
   CommandLog log;
+  std::optional<IndirectCopy> leading_copy;  // If an indirect copy is the first work.
 };
 
 // Like the engine's pool, it is the program's to synchronize.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <string_view>
 #include <vector>
 
@@ -21,6 +22,18 @@ struct DeviceSetup {
 
 // Stands for a render pass that has a dependency to the host. Others have no record.
 struct HostDependency {};
+
+// Stands for a fence whose payload another fence shares. Others have no record.
+struct SharedPayload {};
+
+struct Swapchain {
+  explicit Swapchain(const VkSwapchainCreateInfoKHR& info)
+      : description(Resource::describe(info)) {}
+
+  const Resource description;  // Of each image.
+  std::mutex mutex;
+  std::pmr::set<VkImage> images{heap()};  // Those that the program has asked for.
+};
 
 struct Device {
   Device(Instance& parent, VkDevice engines, DeviceSetup asked, HostAllocator host);
@@ -70,6 +83,8 @@ struct Device {
   Checker checker;
   HandleTable<VkCommandPool, Owned<CommandPool>> command_pools;
   HandleTable<VkRenderPass, Owned<HostDependency>> host_dependencies;
+  HandleTable<VkFence, Owned<SharedPayload>> shared_fences;
+  HandleTable<VkSwapchainKHR, Owned<Swapchain>> swapchains;
 };
 
 // Turns an engine's complaint about a command into a finding.

@@ -4,6 +4,7 @@
 
 #include "icd/device.hpp"
 #include "icd/instance.hpp"
+#include "icd/other_commands.hpp"
 
 namespace vkstale::icd {
 namespace {
@@ -28,14 +29,15 @@ const EntryPoint* find_in(std::initializer_list<EntryPoints> tables, std::string
 
 const EntryPoint* find_for_physical_device(std::string_view name) {
   return find_in(
-      {kPhysicalDeviceEntryPoints, kExternalQueryEntryPoints, kDeviceCreationEntryPoints}, name);
+      {kPhysicalDeviceEntryPoints, kResourceQueryEntryPoints, kDeviceCreationEntryPoints}, name);
 }
 
 const EntryPoint* find_for_device(std::string_view name) {
   return find_in(
       {kDeviceEntryPoints, kAllocationEntryPoints, kMappingEntryPoints, kResourceEntryPoints,
-       kCommandBufferEntryPoints, kCopyEntryPoints, kBarrierEntryPoints, kShaderEntryPoints,
-       kQueueEntryPoints, kSyncEntryPoints, kTestInterfaceEntryPoints},
+       kCommandBufferEntryPoints, kCopyEntryPoints, kAddressCopyEntryPoints, kHostCopyEntryPoints,
+       kSwapchainEntryPoints, kBarrierEntryPoints, kShaderEntryPoints, kQueueEntryPoints,
+       kSyncEntryPoints, kTestInterfaceEntryPoints},
       name);
 }
 
@@ -43,7 +45,7 @@ const EntryPoint* find_for_device(std::string_view name) {
 PFN_vkVoidFunction choose(const EntryPoint* entry, std::string_view name,
                           PFN_vkVoidFunction engines, bool extension_enabled) {
   if (entry == nullptr) {
-    return engines;
+    return wrap_other_command(name, engines);
   }
   bool offered = engines != nullptr;
   if (entry->name == name && entry->offer != Offer::kIfEngineHasIt) {

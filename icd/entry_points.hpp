@@ -1,5 +1,5 @@
-// The entry points that we answer. Each file of this folder lists its own; all others go straight
-// to the engine.
+// The entry points that we answer. Each file of this folder lists its own; all others go to
+// the engine, some by way of other_commands.hpp.
 #pragma once
 
 #include <vulkan/vulkan_core.h>
@@ -35,7 +35,7 @@ extern const EntryPoints kGlobalEntryPoints;
 extern const EntryPoints kInstanceEntryPoints;
 extern const EntryPoints kMessengerEntryPoints;
 extern const EntryPoints kPhysicalDeviceEntryPoints;
-extern const EntryPoints kExternalQueryEntryPoints;
+extern const EntryPoints kResourceQueryEntryPoints;
 extern const EntryPoints kDeviceCreationEntryPoints;
 
 extern const EntryPoints kDeviceEntryPoints;
@@ -44,6 +44,9 @@ extern const EntryPoints kMappingEntryPoints;
 extern const EntryPoints kResourceEntryPoints;
 extern const EntryPoints kCommandBufferEntryPoints;
 extern const EntryPoints kCopyEntryPoints;
+extern const EntryPoints kAddressCopyEntryPoints;
+extern const EntryPoints kHostCopyEntryPoints;
+extern const EntryPoints kSwapchainEntryPoints;
 extern const EntryPoints kBarrierEntryPoints;
 extern const EntryPoints kShaderEntryPoints;
 extern const EntryPoints kQueueEntryPoints;

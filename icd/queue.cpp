@@ -3,16 +3,25 @@
 
 #include "icd/device.hpp"
 #include "icd/entry_points.hpp"
+#include "report/reporter.hpp"
 #include "vk/chain.hpp"
 
 namespace vkstale::icd {
 namespace {
 
+bool has_unknown_submit_structure(const void* next) {
+  return has_unknown_structure(
+      next, {VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO,
+             VK_STRUCTURE_TYPE_DEVICE_GROUP_SUBMIT_INFO, VK_STRUCTURE_TYPE_PROTECTED_SUBMIT_INFO,
+             VK_STRUCTURE_TYPE_PERFORMANCE_QUERY_SUBMIT_INFO_KHR, newer::kFrameBoundary});
+}
+
 // The batches of one call, in a form that is the same for each kind of submit.
 class Batches {
  public:
   template <typename Info>
-  Batches(const Info* infos, uint32_t count) {
+  Batches(Device& device, const Info* infos, uint32_t count) : device_(device) {
+    unknown_.add_unknown();
     const std::span batches = allocate<Batch>(count);
     std::transform(infos, infos + count, batches.begin(),
                    [this](const Info& info) { return read(info); });
@@ -60,24 +69,68 @@ class Batches {
   Batch read(const VkBindSparseInfo& info) { return read_semaphores(info); }
 
   Batch read(const VkSubmitInfo& info) {
-    const std::span logs = allocate<const CommandLog*>(info.commandBufferCount);
-    for (uint32_t i = 0; i < info.commandBufferCount; ++i) {
-      logs[i] = &CommandBuffer::of(info.pCommandBuffers[i]).log;
-    }
     Batch batch = read_semaphores(info);
-    batch.commands = logs;
+    read_commands(batch, std::span(info.pCommandBuffers, info.commandBufferCount),
+                  has_unknown_submit_structure(info.pNext));
     return batch;
   }
 
   Batch read(const VkSubmitInfo2& info) {
-    const std::span logs = allocate<const CommandLog*>(info.commandBufferInfoCount);
+    const auto any_extended = [](const auto* parts, uint32_t count) {
+      return std::any_of(parts, parts + count, [](auto& part) { return part.pNext != nullptr; });
+    };
+    const bool has_unknown =
+        has_unknown_submit_structure(info.pNext) ||
+        any_extended(info.pCommandBufferInfos, info.commandBufferInfoCount) ||
+        any_extended(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount);
+    const std::span handles = allocate<VkCommandBuffer>(info.commandBufferInfoCount);
     for (uint32_t i = 0; i < info.commandBufferInfoCount; ++i) {
-      logs[i] = &CommandBuffer::of(info.pCommandBufferInfos[i].commandBuffer).log;
+      handles[i] = info.pCommandBufferInfos[i].commandBuffer;
     }
-    return {points(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount), logs,
-            points(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount)};
+    Batch batch{.waits = points(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount),
+                .signals = points(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount)};
+    read_commands(batch, handles, has_unknown);
+    return batch;
   }
 
+  // A structure that we do not know counts as an unknown command at the end of its batch.
+  void read_commands(Batch& batch, std::span<const VkCommandBuffer> handles, bool has_unknown) {
+    const std::span logs = allocate<const CommandLog*>(handles.size() + 2);
+    size_t count = 0;
+    may_follow_work_ |= has_unknown || !batch.waits.empty();
+    for (VkCommandBuffer handle : handles) {
+      const CommandBuffer& buffer = CommandBuffer::of(handle);
+      if (buffer.leading_copy && read_leading_copy(*buffer.leading_copy)) {
+        logs[count++] = &indirect_regions_;
+      }
+      logs[count++] = &buffer.log;
+      may_follow_work_ |= buffer.log.order.has_work() || !buffer.log.steps.empty();
+    }
+    if (has_unknown) {
+      logs[count++] = &unknown_;
+    }
+    batch.commands = logs.first(count);
+  }
+
+  // An indirect copy's regions are certain only if no unfinished work can write them. That holds
+  // for at most one copy of a call.
+  bool read_leading_copy(const IndirectCopy& copy) {
+    if (!device_.checker.resources().any_checked()) {
+      return false;
+    }
+    Progress& progress = device_.checker.progress();
+    if (may_follow_work_ || progress.seen() < progress.ticket().submitted) {
+      reporter::count(Gap::kCopyNotJudged);
+      return false;
+    }
+    copy.log_regions(device_, indirect_regions_);
+    return true;
+  }
+
+  Device& device_;
+  bool may_follow_work_ = false;
+  CommandLog indirect_regions_;
+  CommandLog unknown_;
   std::array<std::byte, 1024> room_;
   std::pmr::monotonic_buffer_resource arena_{room_.data(), room_.size(), heap()};
   std::span<const Batch> batches_;
@@ -88,7 +141,8 @@ VkResult submit(VkQueue queue, uint32_t count, const Info* infos, VkFence fence)
   Device& device = Device::of(queue);
   const auto forward = [&] { return (device.call.*kSubmit)(queue, count, infos, fence); };
   return device.run([&] {
-    return device.checker.submit(handle_number(queue), Batches(infos, count).get(), fence, forward);
+    return device.checker.submit(handle_number(queue), Batches(device, infos, count).get(), fence,
+                                 forward);
   });
 }
 
@@ -96,7 +150,7 @@ VkResult submit(VkQueue queue, uint32_t count, const Info* infos, VkFence fence)
 VkResult bind_sparse(VkQueue queue, uint32_t count, const VkBindSparseInfo* infos, VkFence fence) {
   Device& device = Device::of(queue);
   return device.run([&] {
-    device.checker.schedule().submit(~handle_number(queue), Batches(infos, count).get());
+    device.checker.schedule().submit(~handle_number(queue), Batches(device, infos, count).get());
     return device.call.QueueBindSparse(queue, count, infos, fence);
   });
 }

@@ -76,18 +76,17 @@ void get_requirements_of_commands(VkDevice handle, const void* info,
   translate(device, nullptr, requirements->memoryRequirements);
 }
 
-uint64_t bound_size(const Device&, VkBuffer, const Resource& buffer, const void*) {
+uint64_t bound_size(const Device&, VkBuffer, const Resource& buffer, VkImageAspectFlags) {
   return buffer.size;
 }
 
-uint64_t bound_size(const Device& device, VkImage image, const Resource& resource,
-                    const void* next) {
-  const auto* plane = find_in_chain<VkBindImagePlaneMemoryInfo>(
-      next, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
+uint64_t bound_size(const Device& device, VkImage image, const Resource&,
+                    VkImageAspectFlags plane) {
   VkMemoryRequirements2 requirements{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
-  if (resource.is_disjoint && plane != nullptr) {
+  if (plane != 0) {
     const VkImagePlaneMemoryRequirementsInfo of_plane{
-        VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr, plane->planeAspect};
+        VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr,
+        static_cast<VkImageAspectFlagBits>(plane)};
     const VkImageMemoryRequirementsInfo2 info{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2,
                                               &of_plane, image};
     device.call.GetImageMemoryRequirements2(device.handle, &info, &requirements);
@@ -104,9 +103,15 @@ void note_binding(Device& device, Handle handle, VkDeviceMemory bound, uint64_t 
   Resource* resource = device.checker.resources().find(handle_number(handle));
   CheckedAllocation* memory = device.checker.allocations().find(bound);
   if (resource != nullptr && memory != nullptr && is_host_visible(memory->type().propertyFlags)) {
+    const auto* of_plane = find_in_chain<VkBindImagePlaneMemoryInfo>(
+        next, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
+    VkImageAspectFlags plane = 0;
+    if (resource->is_disjoint && of_plane != nullptr) {
+      plane = of_plane->planeAspect;
+    }
     device.checker.resources().bind(
         handle_number(handle), *resource, *memory,
-        ByteRange::sized(offset, bound_size(device, handle, *resource, next)));
+        ByteRange::sized(offset, bound_size(device, handle, *resource, plane)), plane);
   }
 }
 
@@ -130,26 +135,6 @@ VkResult bind2(VkDevice handle, uint32_t count, const Info* infos) {
   });
 }
 
-// The specification has a host image copy act as if the memory were coherent.
-template <auto kCopy>
-VkResult copy_on_host(VkDevice handle, const newer::HostImageCopy* info) {
-  Device& device = Device::of(handle);
-  return to_result([&] {
-    device.checker.access_coherently(handle_number(info->image),
-                                     [&] { throw_if_failed((device.call.*kCopy)(handle, info)); });
-  });
-}
-
-VkResult copy_image_on_host(VkDevice handle, const newer::HostImageToImageCopy* info) {
-  Device& device = Device::of(handle);
-  const auto copy = [&] { throw_if_failed(device.call.CopyImageToImage(handle, info)); };
-  const auto with_destination = [&] {
-    device.checker.access_coherently(handle_number(info->dstImage), copy);
-  };
-  return to_result(
-      [&] { device.checker.access_coherently(handle_number(info->srcImage), with_destination); });
-}
-
 using Call = DeviceDispatch;
 
 constexpr EntryPoint kResourceTable[] = {
@@ -160,9 +145,6 @@ constexpr EntryPoint kResourceTable[] = {
     {"vkBindImageMemory", erased<bind<&Call::BindImageMemory, VkImage>>},
     {"vkBindImageMemory2",
      erased<bind2<&Call::BindImageMemory2, VkBindImageMemoryInfo, &VkBindImageMemoryInfo::image>>},
-    {"vkCopyImageToImage", erased<copy_image_on_host>},
-    {"vkCopyImageToMemory", erased<copy_on_host<&Call::CopyImageToMemory>>},
-    {"vkCopyMemoryToImage", erased<copy_on_host<&Call::CopyMemoryToImage>>},
     {"vkCreateBuffer",
      erased<
          create_resource<&Call::CreateBuffer, &Call::DestroyBuffer, VkBufferCreateInfo, VkBuffer>>},

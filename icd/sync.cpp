@@ -7,13 +7,22 @@
 namespace vkstale::icd {
 namespace {
 
+// Another holder of a shared payload can reset and signal it unseen, so each signal may be new.
+void saw_fence(Device& device, VkFence fence, Progress::Ticket ticket) {
+  if (device.shared_fences.find(fence) != nullptr) {
+    device.checker.news().saw_some_work();
+  } else {
+    device.checker.news().saw_fence(fence, ticket);
+  }
+}
+
 VkResult get_fence_status(VkDevice handle, VkFence fence) {
   Device& device = Device::of(handle);
   return device.run([&] {
     const Progress::Ticket ticket = device.checker.progress().ticket();
     const VkResult status = device.call.GetFenceStatus(handle, fence);
     if (status == VK_SUCCESS) {
-      device.checker.news().saw_fence(fence, ticket);
+      saw_fence(device, fence, ticket);
     }
     return status;
   });
@@ -29,7 +38,7 @@ VkResult wait_for_fences(VkDevice handle, uint32_t count, const VkFence* fences,
     for (uint32_t i = count; result == VK_SUCCESS && i-- > 0;) {
       if (all != VK_FALSE || count == 1 ||
           device.call.GetFenceStatus(handle, fences[i]) == VK_SUCCESS) {
-        device.checker.news().saw_fence(fences[i], ticket);
+        saw_fence(device, fences[i], ticket);
       }
     }
     return result;
@@ -42,6 +51,40 @@ VkResult reset_fences(VkDevice handle, uint32_t count, const VkFence* fences) {
     device.checker.progress().forget(handle_number(fence));
   }
   return device.call.ResetFences(handle, count, fences);
+}
+
+// An import replaces the payload, and the export of a sync file resets it, so what we knew of the
+// fence no longer holds. A sync file is a copy of the payload, and any other handle shares it.
+template <auto kTransfer, typename Info, typename... Rest>
+VkResult transfer_fence(VkDevice handle, const Info* info, Rest... rest) {
+  Device& device = Device::of(handle);
+  return to_result([&] {
+    if (info->handleType != VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT &&
+        device.shared_fences.find(info->fence) == nullptr) {
+      device.shared_fences.insert(info->fence,
+                                  make_owned<SharedPayload>(device.object_allocator(nullptr)));
+    }
+    throw_if_failed((device.call.*kTransfer)(handle, info, rest...));
+    device.checker.progress().forget(handle_number(info->fence));
+  });
+}
+
+VkResult export_semaphore(VkDevice handle, const VkSemaphoreGetFdInfoKHR* info, int* fd) {
+  Device& device = Device::of(handle);
+  return to_result([&] {
+    device.checker.schedule().share(info->semaphore);
+    return device.call.GetSemaphoreFdKHR(handle, info, fd);
+  });
+}
+
+// The new payload of a timeline may have a lower value than the host has seen of the old one.
+VkResult import_semaphore(VkDevice handle, const VkImportSemaphoreFdInfoKHR* info) {
+  Device& device = Device::of(handle);
+  return to_result([&] {
+    device.checker.schedule().share(info->semaphore);
+    throw_if_failed(device.call.ImportSemaphoreFdKHR(handle, info));
+    device.checker.progress().forget(handle_number(info->semaphore));
+  });
 }
 
 VkResult create_semaphore(VkDevice handle, const VkSemaphoreCreateInfo* info,
@@ -114,7 +157,12 @@ template <auto kDestroy, typename Handle>
 void destroy(VkDevice handle, Handle object, const VkAllocationCallbacks* callbacks) {
   Device& device = Device::of(handle);
   device.checker.progress().forget(handle_number(object));
-  device.checker.schedule().forget(handle_number(object));
+  if (object != VK_NULL_HANDLE) {
+    device.checker.schedule().forget(handle_number(object));
+  }
+  if constexpr (std::is_same_v<Handle, VkFence>) {
+    device.shared_fences.remove(object);
+  }
   (device.call.*kDestroy)(handle, object, callbacks);
 }
 
@@ -160,9 +208,13 @@ constexpr EntryPoint kSyncTable[] = {
     {"vkDestroyFence", erased<destroy<&Call::DestroyFence, VkFence>>},
     {"vkDestroySemaphore", erased<destroy<&Call::DestroySemaphore, VkSemaphore>>},
     {"vkGetEventStatus", erased<get_event_status>},
+    {"vkGetFenceFdKHR", erased<transfer_fence<&Call::GetFenceFdKHR, VkFenceGetFdInfoKHR, int*>>},
     {"vkGetFenceStatus", erased<get_fence_status>},
     {"vkGetQueryPoolResults", erased<get_query_results>},
     {"vkGetSemaphoreCounterValue", erased<get_semaphore_value>},
+    {"vkGetSemaphoreFdKHR", erased<export_semaphore>},
+    {"vkImportFenceFdKHR", erased<transfer_fence<&Call::ImportFenceFdKHR, VkImportFenceFdInfoKHR>>},
+    {"vkImportSemaphoreFdKHR", erased<import_semaphore>},
     {"vkResetEvent", erased<change_event<&Call::ResetEvent, false>>},
     {"vkResetFences", erased<reset_fences>},
     {"vkSetEvent", erased<change_event<&Call::SetEvent, true>>},

@@ -55,6 +55,7 @@ Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator
 }
 
 void Checker::before_free(CheckedAllocation& memory) {
+  resources_.before_free(memory);
   if (watcher_) {
     watcher_->before_free(memory);
   }
@@ -102,6 +103,7 @@ void Checker::flush(const VkMappedMemoryRange& range) {
   reporter::count(Activity::kFlush);
   if (!bytes->empty()) {
     const CachedMemory::Flushed result = cache->flush(cache->atoms_touching(*bytes));
+    memory->after_flush(*bytes);
     // Shared memory may have been written by another device, whose resources we do not see.
     if (!result.overwritten.empty() &&
         (memory->shared_file() != nullptr || may_hold_device_output(*memory, result.overwritten))) {
@@ -131,7 +133,7 @@ void Checker::invalidate(const VkMappedMemoryRange& range) {
     // Shared memory may have been written by another device, whose barriers we do not see.
     if (result.refreshed.overlaps(whole) && memory->shared_file() == nullptr) {
       const ByteRange unordered = progress_.without_host_barrier(
-          {memory->id(), result.refreshed.intersect(whole)}, result.written_after);
+          memory->id(), result.refreshed.intersect(whole), result.written_after);
       if (!unordered.empty()) {
         findings_.missing_host_barrier(*memory, unordered);
       }
@@ -169,27 +171,21 @@ void Checker::host_changes(EventChange change) {
   progress_.forget(handle_number(change.event));
 }
 
-void Checker::access_coherently(uint64_t resource, FunctionRef<void()> access) {
-  const Resource* found = resources_.find_cached(resource);
-  const std::span places =
-      found != nullptr ? std::span(found->places) : std::span<const Resource::Place>();
-  // Each place wraps the next, and the last wraps the access itself.
-  const auto enter = [&](size_t index, const auto& self) -> void {
-    if (index == places.size()) {
-      access();
-      return;
-    }
-    const auto rest = [&] { self(index + 1, self); };
-    CheckedAllocation* memory = allocations_.find(places[index].memory.handle);
-    if (memory != nullptr && memory->cache() != nullptr) {
-      memory->cache()->write_back_words(places[index].bytes);
-      rest();
-      memory->cache()->refresh_words(places[index].bytes);
-    } else {
-      rest();
+void Checker::access_coherently(const CommandLog& accesses, FunctionRef<void()> access) {
+  const auto on_each_row = [&](void (CachedMemory::*operation)(ByteRange)) {
+    for (const CommandLog::Step& step : accesses.steps) {
+      const TransferAccess* rows = std::get_if<TransferRead>(&step);
+      rows = rows != nullptr ? rows : &std::get<TransferWrite>(step);
+      CheckedAllocation* memory = allocations_.find(rows->memory.handle);
+      if (memory != nullptr && memory->cache() != nullptr) {
+        for_each_row(rows->bytes, {0, memory->size()},
+                     [&](ByteRange row) { (memory->cache()->*operation)(row); });
+      }
     }
   };
-  enter(0, enter);
+  on_each_row(&CachedMemory::write_back_words);
+  access();
+  on_each_row(&CachedMemory::refresh_words);
 }
 
 }  // namespace vkstale

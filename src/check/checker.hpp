@@ -52,8 +52,8 @@ class Checker {
   void host_signals(TimelinePoint point);
   void host_changes(EventChange change);
 
-  // Runs `access`, in which the engine reads or writes a resource on the host's behalf.
-  void access_coherently(uint64_t resource, FunctionRef<void()> access);
+  // Runs `access`, in which the engine makes the logged reads and writes on the host's behalf.
+  void access_coherently(const CommandLog& accesses, FunctionRef<void()> access);
 
  private:
   DeviceMemory& memory_;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "check/checked_allocation.hpp"
+#include "vk/error.hpp"
 #include "vk/formats.hpp"
 
 namespace vkstale {
@@ -15,8 +16,9 @@ struct BarrierOrder {
   bool barrier = false;
   bool work_after = false;
 
+  bool has_work() const { return work_before || work_after; }
   void add_work() { work_after = true; }
-  void add_barrier() { *this = {work_before || work_after, true, false}; }
+  void add_barrier() { *this = {has_work(), true, false}; }
 
   void append(BarrierOrder later) {
     work_after = work_after || later.work_before;
@@ -27,21 +29,17 @@ struct BarrierOrder {
   }
 };
 
-// The source of a copy, in non-coherent memory. A guard cannot follow a copy through a page, so
-// its range is taken from the command.
-struct TransferRead {
+// Exactly the bytes that a transfer command reads or writes, in memory that Resources checks. A
+// guard cannot follow a copy through a page, so its range is taken from the command.
+struct TransferAccess {
   AllocationRef memory;
   StridedRange bytes;
   const char* command;
 };
+struct TransferRead : TransferAccess {};
+struct TransferWrite : TransferAccess {};
 
-// The destination of a transfer command, in non-coherent memory.
-struct TransferWrite {
-  uint64_t allocation_id;
-  ByteRange bytes;
-};
-
-// A wait for an event that the host may set.
+// A wait for an event that the host may set. The event is null if we cannot tell what is awaited.
 struct EventWait {
   VkEvent event;
 };
@@ -52,32 +50,49 @@ struct EventChange {
 };
 
 struct CommandLog {
-  using Step = std::variant<TransferRead, EventWait, EventChange>;
+  using Step = std::variant<TransferRead, TransferWrite, EventWait, EventChange>;
 
   void clear() {
     order = {};
-    writes_after_barrier.clear();
     steps.clear();
+    steps_before_barrier = 0;
+    unjudged_copies = 0;
+  }
+
+  // A command cannot fail, so a step for which there is no memory goes unchecked.
+  void add_step(const Step& step) noexcept {
+    to_result([&] { steps.push_back(step); });
   }
 
   void add_barrier() {
     order.add_barrier();
-    writes_after_barrier.clear();
+    steps_before_barrier = steps.size();
+  }
+
+  // For what we do not know. It may write anything, and make it available to the host.
+  void add_unknown() {
+    order.add_work();
+    add_barrier();
   }
 
   void append(const CommandLog& secondary) {
+    const size_t own_steps = steps.size();
+    to_result([&] { steps.insert(steps.end(), secondary.steps.begin(), secondary.steps.end()); });
     if (secondary.order.barrier) {
-      writes_after_barrier.clear();
+      steps_before_barrier = std::min(steps.size(), own_steps + secondary.steps_before_barrier);
     }
     order.append(secondary.order);
-    writes_after_barrier.insert(writes_after_barrier.end(), secondary.writes_after_barrier.begin(),
-                                secondary.writes_after_barrier.end());
-    steps.insert(steps.end(), secondary.steps.begin(), secondary.steps.end());
+    unjudged_copies += secondary.unjudged_copies;
+  }
+
+  std::span<const Step> steps_after_barrier() const {
+    return std::span(steps).subspan(steps_before_barrier);
   }
 
   BarrierOrder order;
-  std::pmr::vector<TransferWrite> writes_after_barrier{heap()};
   std::pmr::vector<Step> steps{heap()};
+  size_t steps_before_barrier = 0;  // Before the last barrier to the host.
+  uint64_t unjudged_copies = 0;     // Reads of checked memory whose bytes we cannot tell.
 };
 
 struct TimelinePoint {

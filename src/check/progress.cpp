@@ -49,11 +49,15 @@ void Progress::add_commands(const CommandLog& log) {
   if (order.work_after) {
     last_work_ = ++submitted_;
   }
-  for (const TransferWrite& write : log.writes_after_barrier) {
+  for (const CommandLog::Step& step : log.steps_after_barrier()) {
+    const auto* write = std::get_if<TransferWrite>(&step);
+    if (write == nullptr) {
+      continue;
+    }
     if (writes_after_barrier_.size() == kMostWrites) {
       writes_after_barrier_.pop_front();
     }
-    writes_after_barrier_.emplace_back(write, submitted_);
+    writes_after_barrier_.emplace_back(*write, submitted_);
   }
 }
 
@@ -137,19 +141,22 @@ void Progress::take_writes(Serial finished) {
   }
 }
 
-// We do not see every command that can write. So a barrier counts unless it is known to have come
-// too soon: with no work before it, and work after it.
-ByteRange Progress::without_host_barrier(TransferWrite written, Serial serial) {
+// We cannot tell which bytes most commands write. So a barrier counts unless it is known to have
+// come too soon: with no work before it, and work after it.
+ByteRange Progress::without_host_barrier(uint64_t allocation_id, ByteRange written, Serial serial) {
   const std::lock_guard lock(mutex_);
   const bool too_soon = last_work_before_barrier_ <= serial && last_work_ > last_barrier_;
   if (last_barrier_ <= serial || too_soon) {
-    return written.bytes;
+    return written;
   }
   // Of a finished transfer we know where it wrote, and that it came after the last barrier.
   for (const auto& [write, when] : writes_after_barrier_) {
-    if (write.allocation_id == written.allocation_id && serial < when && when <= seen() &&
-        write.bytes.overlaps(written.bytes)) {
-      return write.bytes.intersect(written.bytes);
+    ByteRange unordered;
+    if (write.memory.id == allocation_id && serial < when && when <= seen()) {
+      for_each_row(write.bytes, written, [&](ByteRange row) { unordered = unordered.hull(row); });
+    }
+    if (!unordered.empty()) {
+      return unordered;
     }
   }
   return {};

@@ -38,14 +38,14 @@ class Progress {
   // Query results and presents: some work has finished, and we cannot tell which.
   void saw_some_work();
 
-  // For a fence that is reset, and for any of these objects when it is destroyed.
+  // For any of these objects when it is reset, given another payload, or destroyed.
   void forget(uint64_t handle);
 
   // All work up to here has finished, and its writes have been seen.
   Serial seen() const { return seen_.load(std::memory_order_relaxed); }
 
   // Those of `written`, all written after `serial`, that no barrier to the host can have followed.
-  ByteRange without_host_barrier(TransferWrite written, Serial serial);
+  ByteRange without_host_barrier(uint64_t allocation_id, ByteRange written, Serial serial);
 
  private:
   struct Signal {

@@ -12,6 +12,15 @@ constexpr uint64_t kReadOnlyUsage =
     VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
     VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
 
+// The one place that decides which host-visible memory has its transfers logged.
+bool is_checked_memory(CheckedAllocation& memory) {
+  return memory.cache() != nullptr;
+}
+
+VkDeviceAddress device_address_of(const CheckedAllocation& memory) {
+  return reinterpret_cast<uintptr_t>(memory.engine_address());
+}
+
 }  // namespace
 
 Resource Resource::describe(const VkBufferCreateInfo& info) {
@@ -35,9 +44,48 @@ Resource Resource::describe(const VkImageCreateInfo& info) {
   image.is_linear = info.tiling == VK_IMAGE_TILING_LINEAR;
   image.is_disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
   image.is_3d = info.imageType == VK_IMAGE_TYPE_3D;
+  image.extent = info.extent;
   image.levels = info.mipLevels;
   image.layers = info.arrayLayers;
   return image;
+}
+
+Resource Resource::describe(const VkSwapchainCreateInfoKHR& info) {
+  return describe(VkImageCreateInfo{.imageType = VK_IMAGE_TYPE_2D,
+                                    .format = info.imageFormat,
+                                    .extent = {info.imageExtent.width, info.imageExtent.height, 1},
+                                    .mipLevels = 1,
+                                    .arrayLayers = info.imageArrayLayers,
+                                    .usage = info.imageUsage});
+}
+
+const Resource::Place* Resources::checked_place(uint64_t handle, VkImageAspectFlags aspect) const {
+  const Resource* resource = any_checked() ? find(handle) : nullptr;
+  if (resource == nullptr) {
+    return nullptr;
+  }
+  for (const Resource::Place& place : resource->places) {
+    if (place.is_checked && (place.plane == 0 || place.plane == aspect)) {
+      return &place;
+    }
+  }
+  return nullptr;
+}
+
+std::optional<Resource::Place> Resources::place_at(VkDeviceAddress address) const {
+  const std::shared_lock lock(addresses_mutex_);
+  const auto after = addresses_.upper_bound(address);
+  if (after == addresses_.begin()) {
+    return std::nullopt;
+  }
+  auto [first_address, place] = *std::prev(after);
+  place.bytes.begin = address - first_address;
+  return place.bytes.empty() ? std::nullopt : std::optional(place);
+}
+
+void Resources::before_free(const CheckedAllocation& memory) {
+  const std::unique_lock lock(addresses_mutex_);
+  addresses_.erase(device_address_of(memory));
 }
 
 void Resources::remove(uint64_t handle) {
@@ -54,15 +102,20 @@ void Resources::remove(uint64_t handle) {
 }
 
 void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& memory,
-                     ByteRange bytes) {
+                     ByteRange bytes, VkImageAspectFlags plane) {
   bytes = bytes.intersect({0, memory.size()});
   if (resource.device_may_write) {
     memory.allow_device_writes(bytes);
   }
-  resource.places.push_back({{memory.handle, memory.id()}, bytes});
-  if (memory.cache() != nullptr) {
-    resource.is_cached = true;
-    any_cached_ = true;
+  const AllocationRef reference{memory.handle, memory.id()};
+  const bool is_checked = is_checked_memory(memory);
+  resource.places.push_back({reference, bytes, is_checked, plane});
+  if (is_checked) {
+    any_checked_ = true;
+  }
+  if ((resource.usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) {
+    const std::unique_lock lock(addresses_mutex_);
+    addresses_[device_address_of(memory)] = {reference, {0, memory.size()}, is_checked};
   }
   const std::lock_guard lock(memory.labels_mutex);
   memory.bindings.emplace(handle,

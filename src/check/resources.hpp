@@ -1,6 +1,8 @@
 // Which buffers and images lie where, and what they are called.
 #pragma once
 
+#include <shared_mutex>
+
 #include "check/checked_allocation.hpp"
 
 namespace vkstale {
@@ -14,6 +16,8 @@ struct Resource {
   struct Place {
     AllocationRef memory;
     ByteRange bytes;
+    bool is_checked = false;       // Transfers to and from this memory are logged.
+    VkImageAspectFlags plane = 0;  // Of a disjoint image.
   };
 
   bool is_image = false;
@@ -30,16 +34,17 @@ struct Resource {
   bool is_linear = false;
   bool is_disjoint = false;
   bool is_3d = false;
+  VkExtent3D extent{};
   uint32_t levels = 1;
   uint32_t layers = 1;
 
   std::string name;
   // Only those in host-visible memory. A disjoint image has one for each plane.
   std::pmr::vector<Place> places{heap()};
-  bool is_cached = false;  // Any of them is not coherent.
 
   static Resource describe(const VkBufferCreateInfo& info);
   static Resource describe(const VkImageCreateInfo& info);
+  static Resource describe(const VkSwapchainCreateInfoKHR& info);  // Each of its images.
 };
 
 // Thread-safe, as far as Vulkan's own rules for each handle go.
@@ -52,22 +57,32 @@ class Resources {
   }
   void remove(uint64_t handle);
 
-  // Null for one that the engine made itself, such as a swapchain's image.
+  // Null for one that the engine made in a call that we do not know.
   Resource* find(uint64_t handle) const { return table_.find(handle); }
 
-  // The same, but also null unless it lies in non-coherent memory.
-  const Resource* find_cached(uint64_t handle) const {
-    const Resource* resource = any_cached_.load(std::memory_order_relaxed) ? find(handle) : nullptr;
-    return resource != nullptr && resource->is_cached ? resource : nullptr;
-  }
+  // False until a resource is bound to memory that is checked.
+  bool any_checked() const { return any_checked_.load(std::memory_order_relaxed); }
 
-  void bind(uint64_t handle, Resource& resource, CheckedAllocation& memory, ByteRange bytes);
+  // Where a buffer, or one aspect of an image, lies. Null unless that memory is checked.
+  const Resource::Place* checked_place(uint64_t handle, VkImageAspectFlags aspect = 0) const;
+
+  // The bytes from a buffer's device address to the end of its memory, if that is host-visible.
+  std::optional<Resource::Place> place_at(VkDeviceAddress address) const;
+
+  // `plane` is 0 unless the resource is a disjoint image.
+  void bind(uint64_t handle, Resource& resource, CheckedAllocation& memory, ByteRange bytes,
+            VkImageAspectFlags plane);
+  void before_free(const CheckedAllocation& memory);
   void rename(uint64_t handle, std::string_view name);
 
  private:
   const AllocationTable& allocations_;
   HandleTable<uint64_t, Owned<Resource>> table_;
-  std::atomic<bool> any_cached_ = false;
+  std::atomic<bool> any_checked_ = false;
+
+  // Whole allocations by their device address, which is the engine's pointer to them.
+  mutable std::shared_mutex addresses_mutex_;
+  std::pmr::map<VkDeviceAddress, Resource::Place> addresses_{heap()};
 };
 
 }  // namespace vkstale

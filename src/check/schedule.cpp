@@ -1,6 +1,7 @@
 #include "check/schedule.hpp"
 
 #include "check/resources.hpp"
+#include "report/reporter.hpp"
 
 namespace vkstale {
 namespace {
@@ -10,36 +11,25 @@ constexpr size_t kMostWaitingSteps = 1 << 18;
 
 // The first to the last unflushed byte that a copy reads. Gaps between rows do not count.
 ByteRange find_unflushed(CachedMemory& cache, uint64_t memory_size, StridedRange read) {
-  const auto unflushed = [&](uint64_t offset, uint64_t size) {
-    return offset < memory_size
-               ? cache.unflushed(ByteRange::sized(offset, std::min(size, memory_size - offset)))
-               : ByteRange{};
-  };
   // Usually nothing in the whole span is dirty, and the rows need not be walked.
-  const uint64_t span =
-      (read.slices - 1) * read.slice_pitch + (read.rows - 1) * read.row_pitch + read.row_bytes;
-  const bool plausible = read.rows <= memory_size && read.slices <= memory_size;
-  const ByteRange in_span = plausible ? unflushed(read.offset, span) : ByteRange{};
-  if (in_span.empty() || span == read.slices * read.rows * read.row_bytes) {
-    return in_span;
-  }
+  const ByteRange span = ByteRange{read.offset, end_of(read)}.intersect({0, memory_size});
   ByteRange found;
-  for (uint64_t slice = 0; slice < read.slices; ++slice) {
-    for (uint64_t row = 0; row < read.rows; ++row) {
-      const uint64_t offset = read.offset + slice * read.slice_pitch + row * read.row_pitch;
-      found = found.hull(unflushed(offset, read.row_bytes));
-    }
-  }
+  for_each_row(read, cache.unflushed(span),
+               [&](ByteRange row) { found = found.hull(cache.unflushed(row)); });
   return found;
 }
 
 }  // namespace
 
+Schedule::~Schedule() {
+  drop_waiting_steps();
+}
+
 void Schedule::submit(uint64_t queue, std::span<const Batch> batches) {
   const std::lock_guard lock(mutex_);
   Steps& steps = queues_[queue];
   if (steps.size() > kMostWaitingSteps) {
-    steps.erase(steps.begin() + 1, steps.end());
+    drop(steps, 1);
   }
   for (const Batch& batch : batches) {
     enqueue(steps, batch);
@@ -63,6 +53,9 @@ void Schedule::enqueue(Steps& steps, const Batch& batch) {
   for (const CommandLog* log : batch.commands) {
     for (const CommandLog::Step& step : log->steps) {
       std::visit([&](const auto& what) { steps.push_back({what}); }, step);
+    }
+    for (uint64_t copy = 0; copy < log->unjudged_copies; ++copy) {
+      reporter::count(Gap::kCopyNotJudged);
     }
   }
   for (const TimelinePoint& point : batch.signals) {
@@ -93,13 +86,13 @@ bool Schedule::try_step(const Step& step) {
   }
   if (const auto* signal = std::get_if<TimelineSignal>(&step.what)) {
     const auto timeline = timelines_.find(handle_number(signal->semaphore));
-    if (timeline != timelines_.end()) {
+    if (timeline != timelines_.end() && !shared_timelines_.contains(timeline->first)) {
       timeline->second = std::max(timeline->second, signal->value);
     }
   } else if (const auto* change = std::get_if<EventChange>(&step.what)) {
     apply(*change);
-  } else {
-    judge(std::get<TransferRead>(step.what), step.submit.get());
+  } else if (const auto* read = std::get_if<TransferRead>(&step.what)) {
+    judge(*read, step.submit.get());
   }
   return true;
 }
@@ -125,6 +118,23 @@ void Schedule::apply(EventChange change) {
   }
 }
 
+void Schedule::drop(Steps& steps, size_t kept) {
+  for (; steps.size() > kept; steps.pop_back()) {
+    if (std::holds_alternative<TransferRead>(steps.back().what)) {
+      reporter::count(Gap::kCopyNotJudged);
+    }
+  }
+}
+
+void Schedule::share(VkSemaphore semaphore) {
+  const std::lock_guard lock(mutex_);
+  if (const auto timeline = timelines_.find(handle_number(semaphore));
+      timeline != timelines_.end()) {
+    timeline->second = 0;
+    shared_timelines_.insert(timeline->first);
+  }
+}
+
 void Schedule::add_timeline(TimelinePoint initial) {
   const std::lock_guard lock(mutex_);
   timelines_[handle_number(initial.semaphore)] = initial.value;
@@ -145,6 +155,7 @@ void Schedule::host_changes(EventChange change) {
 void Schedule::forget(uint64_t handle) {
   const std::lock_guard lock(mutex_);
   timelines_.erase(handle);
+  shared_timelines_.erase(handle);
   set_events_.erase(handle);
   const auto waits_for_it = [handle](const Step& step) {
     const auto* timeline = std::get_if<TimelineWait>(&step.what);
@@ -154,7 +165,7 @@ void Schedule::forget(uint64_t handle) {
   };
   for (auto& [queue, steps] : queues_) {
     if (!steps.empty() && waits_for_it(steps.front())) {
-      steps.clear();
+      drop(steps, 0);
     }
   }
 }
@@ -162,7 +173,7 @@ void Schedule::forget(uint64_t handle) {
 void Schedule::drop_waiting_steps() {
   const std::lock_guard lock(mutex_);
   for (auto& [queue, steps] : queues_) {
-    steps.clear();
+    drop(steps, 0);
   }
 }
 

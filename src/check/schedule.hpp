@@ -22,11 +22,15 @@ class Schedule {
  public:
   Schedule(const AllocationTable& allocations, Findings& findings)
       : allocations_(allocations), findings_(findings) {}
+  ~Schedule();
 
   // Sparse binds have no order with submits, and so go by a `queue` number of their own.
   void submit(uint64_t queue, std::span<const Batch> batches);
 
   void add_timeline(TimelinePoint initial);
+  // For a semaphore that is imported or exported. Others can signal such a timeline unseen, so we
+  // never know when a wait for it ends.
+  void share(VkSemaphore semaphore);
   void host_signals(TimelinePoint point);
   void host_changes(EventChange change);
 
@@ -40,7 +44,8 @@ class Schedule {
   struct TimelineSignal : TimelinePoint {};
 
   struct Step {
-    std::variant<TransferRead, EventWait, EventChange, TimelineWait, TimelineSignal> what;
+    std::variant<TransferRead, TransferWrite, EventWait, EventChange, TimelineWait, TimelineSignal>
+        what;
     std::shared_ptr<const Stack> submit;  // Null while that submit is the call in progress.
   };
   using Steps = std::pmr::deque<Step>;
@@ -50,6 +55,7 @@ class Schedule {
   bool try_step(const Step& step);
   void judge(const TransferRead& read, const Stack* submit);
   void apply(EventChange change);
+  static void drop(Steps& steps, size_t kept);
 
   const AllocationTable& allocations_;
   Findings& findings_;
@@ -57,6 +63,7 @@ class Schedule {
   std::mutex mutex_;
   std::pmr::map<uint64_t, Steps> queues_{heap()};
   std::pmr::unordered_map<uint64_t, uint64_t> timelines_{heap()};
+  std::pmr::unordered_set<uint64_t> shared_timelines_{heap()};
   std::pmr::unordered_set<uint64_t> set_events_{heap()};
 };
 

@@ -13,7 +13,8 @@
   X(GetPhysicalDeviceFeatures2) X(GetPhysicalDeviceImageFormatProperties2) \
   X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceProperties) \
   X(GetPhysicalDeviceProperties2) X(GetPhysicalDeviceQueueFamilyProperties) \
-  X(GetPhysicalDeviceQueueFamilyProperties2)
+  X(GetPhysicalDeviceQueueFamilyProperties2) X(GetPhysicalDeviceImageFormatProperties) \
+  X(GetPhysicalDeviceSparseImageFormatProperties) X(GetPhysicalDeviceSparseImageFormatProperties2)
 
 #define VKSTALE_DEVICE_FUNCTIONS(X) \
   X(AllocateCommandBuffers) X(AllocateMemory) X(BeginCommandBuffer) X(BindBufferMemory) \
@@ -36,10 +37,14 @@
   X(GetSemaphoreCounterValue) X(QueueBindSparse) X(QueueSubmit) X(QueueSubmit2) X(QueueWaitIdle) \
   X(ResetEvent) X(ResetFences) X(SetDebugUtilsObjectNameEXT) X(SetEvent) X(SignalSemaphore) \
   X(WaitForFences) X(WaitForPresentKHR) X(WaitSemaphores) X(CreateShaderModule) \
-  X(CreateComputePipelines) X(CreateGraphicsPipelines) X(CreateRayTracingPipelinesKHR)
+  X(CreateComputePipelines) X(CreateGraphicsPipelines) X(CreateRayTracingPipelinesKHR) \
+  X(CreateSwapchainKHR) X(DestroySwapchainKHR) X(GetSwapchainImagesKHR) X(GetFenceFdKHR) \
+  X(GetSemaphoreFdKHR) X(ImportFenceFdKHR) X(ImportSemaphoreFdKHR)
 
 // Those whose types are in vk/newer.hpp.
 #define VKSTALE_NEWER_DEVICE_FUNCTIONS(X) \
+  X(CmdCopyImageToMemory) X(CmdCopyMemory) X(CmdCopyMemoryIndirect) X(CmdCopyMemoryToImage) \
+  X(CmdCopyMemoryToImageIndirect) X(CmdFillMemory) X(CmdUpdateMemory) \
   X(CopyImageToImage) X(CopyImageToMemory) X(CopyMemoryToImage) \
   X(GetGeneratedCommandsMemoryRequirementsEXT) X(GetGeneratedCommandsMemoryRequirementsNV) \
   X(CreateShadersEXT) X(WaitForPresent2KHR)

@@ -3,6 +3,9 @@
 
 #include <vulkan/vulkan_core.h>
 
+#include <algorithm>
+#include <initializer_list>
+
 namespace vkstale {
 
 // The first structure of `type` in the chain that starts at `next`, or null.
@@ -18,6 +21,15 @@ const T* find_in_chain(const void* next, VkStructureType type) {
 template <typename T>
 T* find_in_chain(void* next, VkStructureType type) {
   return const_cast<T*>(find_in_chain<T>(static_cast<const void*>(next), type));
+}
+
+// Whether the chain that starts at `next` has a structure of a type that is not among `known`.
+inline bool has_unknown_structure(const void* next, std::initializer_list<VkStructureType> known) {
+  const auto* link = static_cast<const VkBaseInStructure*>(next);
+  while (link != nullptr && std::find(known.begin(), known.end(), link->sType) != known.end()) {
+    link = link->pNext;
+  }
+  return link != nullptr;
 }
 
 }  // namespace vkstale

@@ -56,15 +56,16 @@ Handle<VkInstance> create_instance(const Config& config,
                                    const VkDebugUtilsMessengerCreateInfoEXT& messenger) {
   const VkApplicationInfo application{.sType = VK_STRUCTURE_TYPE_APPLICATION_INFO,
                                       .apiVersion = config.api_version};
-  const char* extension = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
+  std::vector<const char*> extensions = config.instance_extensions;
+  extensions.push_back(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
   const VkInstanceCreateInfo info{
       .sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
       .pNext = &messenger,
       .pApplicationInfo = &application,
       .enabledLayerCount = wants_layers(config) ? 1U : 0U,
       .ppEnabledLayerNames = &kValidationLayer,
-      .enabledExtensionCount = 1,
-      .ppEnabledExtensionNames = &extension,
+      .enabledExtensionCount = static_cast<uint32_t>(extensions.size()),
+      .ppEnabledExtensionNames = extensions.data(),
   };
   VkInstance instance = VK_NULL_HANDLE;
   VK_CHECK(vkCreateInstance(&info, config.allocator, &instance));

@@ -33,6 +33,7 @@ struct Config {
   VkPhysicalDeviceFeatures features{};
   uint32_t api_version = VK_API_VERSION_1_3;
   const VkAllocationCallbacks* allocator = nullptr;
+  std::vector<const char*> instance_extensions;
 };
 
 // Turns on VK_EXT_map_memory_placed, with all three of its features.
