@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "base/mapping.hpp"
+#include "report/fork_safe_mutex.hpp"
 
 namespace vkstale {
 namespace {
@@ -109,6 +110,8 @@ size_t unwind_past_assembly(mcontext_t& machine, std::span<uintptr_t> addresses)
 }  // namespace
 
 [[gnu::noinline]] Stack Stack::here() {
+  // Once a JIT has registered code, the unwinder takes a lock that a forked child must not inherit.
+  const std::lock_guard lock(fork_safe_mutex<Stack>());
   Stack stack;
   const uintptr_t call = reinterpret_cast<uintptr_t>(__builtin_return_address(0)) - 1;
   stack.size_ = unwind_from(call, stack.addresses_);
