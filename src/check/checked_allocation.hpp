@@ -1,12 +1,14 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 
 #include "base/handle_table.hpp"
 #include "memory/allocation.hpp"
 #include "report/finding.hpp"
 #include "report/stack.hpp"
+#include "shader/doubts.hpp"
 #include "vk/host_allocator.hpp"
 #include "watch/guard.hpp"
 
@@ -54,17 +56,27 @@ class CallHistory {
   std::atomic<uint64_t> count_ = 0;
 };
 
+// Bytes of a view that the engine may load for idle lanes, once some shader has raised `doubt`.
+struct DoubtfulBytes {
+  uint64_t begin;
+  uint64_t end;
+  shader::Doubts doubt;
+
+  friend auto operator<=>(const DoubtfulBytes&, const DoubtfulBytes&) = default;
+};
+
 // A buffer or an image in an allocation.
 struct Binding {
   BoundResource resource;
   uint64_t usage = 0;  // A buffer's. 0 for an image.
   bool device_may_write = false;
+  std::set<DoubtfulBytes> doubtful;
 };
 
 // What watching keeps for each allocation. The Watcher's lock covers the guards, and the
 // allocation's labels_mutex the rest.
 struct WatchState {
-  // A bulk read of unflushed bytes, of which the shader may have used none.
+  // A load of unflushed bytes, of which the shader may have read none.
   struct Suspicion {
     ByteRange bytes;
     Stack submit;

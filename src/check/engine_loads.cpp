@@ -1,41 +1,91 @@
 #include "check/engine_loads.hpp"
 
+#include "report/reporter.hpp"
+
 namespace vkstale {
 namespace {
 
-// The uniform buffers at `bytes`, or nothing.
-ByteRange uniforms_at(CheckedAllocation& memory, ByteRange bytes) {
-  ByteRange uniforms;
-  const std::lock_guard lock(memory.labels_mutex);
-  for (const auto& [handle, binding] : memory.bindings) {
-    if ((binding.usage & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0 &&
-        binding.resource.range.overlaps(bytes)) {
-      uniforms = uniforms.hull(binding.resource.range);
-    }
+// The doubts that cover all of a resource.
+shader::Doubts doubts_about(const Binding& binding, bool wholesale) {
+  const auto if_used_as = [&](uint64_t usage, shader::Doubts doubts) {
+    return (binding.usage & usage) != 0 ? doubts : 0;
+  };
+  if (binding.usage == 0) {
+    return shader::kAnyImage;
   }
-  return uniforms;
+  return if_used_as(VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT, shader::kAnyUniformBuffer) |
+         if_used_as(wholesale ? VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT : 0, shader::kCopiedUniforms) |
+         if_used_as(VK_BUFFER_USAGE_STORAGE_BUFFER_BIT, shader::kAnyStorageBuffer) |
+         if_used_as(VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT, shader::kAnyDeviceAddress) |
+         if_used_as(
+             VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT,
+             shader::kAnyTexelBuffer);
 }
 
 }  // namespace
 
-// Lavapipe 22 copies the whole bound range of a fragment shader's uniform buffer, used or not, and
-// gathers uniforms for lanes that are switched off. In a buffer that the program does flush, such
-// bytes may be the next slot of a ring. They are blamed only if two submits read them and no flush
-// ever comes.
+void EngineLoads::add_doubtful_bytes(CheckedAllocation& memory, uint64_t resource,
+                                     DoubtfulBytes bytes) {
+  const std::lock_guard lock(memory.labels_mutex);
+  const auto [first, last] = memory.bindings.equal_range(resource);
+  std::for_each(first, last, [&](auto& entry) { entry.second.doubtful.insert(bytes); });
+}
+
+EngineLoads::Uncertainty EngineLoads::uncertainty_of(CheckedAllocation& memory, ByteRange bytes,
+                                                     bool wholesale) const {
+  const shader::Doubts doubts = doubts_;
+  Uncertainty uncertainty;
+  const std::lock_guard lock(memory.labels_mutex);
+  for (const auto& [handle, binding] : memory.bindings) {
+    if (!binding.resource.range.overlaps(bytes)) {
+      continue;
+    }
+    if ((doubts & doubts_about(binding, wholesale)) != 0) {
+      uncertainty.unmasked = uncertainty.unmasked.hull(binding.resource.range);
+    }
+    for (const DoubtfulBytes& spare : binding.doubtful) {
+      uncertainty.is_spare |=
+          (doubts & spare.doubt) != 0 && ByteRange{spare.begin, spare.end}.contains(bytes.begin);
+    }
+  }
+  return uncertainty;
+}
+
+bool EngineLoads::is_certain_read(CheckedAllocation& memory, ByteRange bytes,
+                                  bool wholesale) const {
+  const Uncertainty uncertainty = uncertainty_of(memory, bytes, wholesale);
+  return !uncertainty.is_spare && uncertainty.unmasked.empty();
+}
+
 void EngineLoads::judge(CheckedAllocation& memory, const Load& load) {
+  if (is_certain_read(memory, load.bytes, load.wholesale) || weigh_uncertain_load(memory, load)) {
+    findings_.missing_flush(memory, load.bytes, {}, load.submit);
+  } else {
+    reporter::count(Gap::kLoadMayBeIdle);
+  }
+}
+
+// Gives true if the load is to be blamed at once, since no part of an unmasked resource was ever
+// flushed. Otherwise the bytes may be the next slot of a ring. They are then blamed only if two
+// submits load them and no flush ever comes. Spare texels are never blamed.
+bool EngineLoads::weigh_uncertain_load(CheckedAllocation& memory, const Load& load) const {
+  const auto [is_spare, resources] = uncertainty_of(memory, load.bytes, load.wholesale);
+  if (is_spare) {
+    return false;
+  }
   const WatchState::Suspicion now{load.bytes, load.submit, load.submit_number};
-  const ByteRange uniforms = load.wholesale ? uniforms_at(memory, load.bytes) : ByteRange{};
-  std::unique_lock lock(memory.labels_mutex);
+  const std::lock_guard lock(memory.labels_mutex);
   WatchState& state = memory.watch;
-  if (!uniforms.overlaps(state.ever_flushed)) {
-    lock.unlock();
-    findings_.missing_flush(memory, load.bytes, {}, now.submit);
-  } else if (!state.suspicion) {
+  if (!resources.overlaps(state.ever_flushed)) {
+    return true;
+  }
+  if (!state.suspicion) {
     state.suspicion = std::make_unique<WatchState::Suspicion>(now);
   } else if (state.suspicion->bytes.overlaps(now.bytes) &&
              state.suspicion->submit_number != now.submit_number) {
     state.suspicion->seen_again = true;
   }
+  return false;
 }
 
 void EngineLoads::after_flush(CheckedAllocation& memory, ByteRange bytes) {
