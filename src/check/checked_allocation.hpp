@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 #include <string>
+#include <tuple>
 
 #include "base/handle_table.hpp"
 #include "memory/allocation.hpp"
@@ -62,7 +63,9 @@ struct DoubtfulBytes {
   uint64_t end;
   shader::Doubts doubt;
 
-  friend auto operator<=>(const DoubtfulBytes&, const DoubtfulBytes&) = default;
+  bool operator<(const DoubtfulBytes& other) const {
+    return std::tie(begin, end, doubt) < std::tie(other.begin, other.end, other.doubt);
+  }
 };
 
 // A buffer or an image in an allocation.
