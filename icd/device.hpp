@@ -18,6 +18,7 @@ struct DeviceSetup {
   DeviceMemory::Settings memory;
   Checker::Settings checks;
   uint32_t engine_memory_type = 0;
+  VkPhysicalDevice physical = VK_NULL_HANDLE;
 };
 
 // Stands for a render pass that has a dependency to the host. Others have no record.

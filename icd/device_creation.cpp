@@ -78,6 +78,7 @@ DeviceSetup read_setup(const Instance& instance, VkPhysicalDevice physical,
                        const VkDeviceCreateInfo& info) {
   using MemoryReport = VkDeviceDeviceMemoryReportCreateInfoEXT;
   DeviceSetup setup;
+  setup.physical = physical;
   setup.own_extensions =
       own_device_extensions({info.ppEnabledExtensionNames, info.enabledExtensionCount});
   for (const auto* report = find_in_chain<MemoryReport>(info.pNext, kMemoryReport);

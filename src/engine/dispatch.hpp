@@ -39,7 +39,8 @@
   X(WaitForFences) X(WaitForPresentKHR) X(WaitSemaphores) X(CreateShaderModule) \
   X(CreateComputePipelines) X(CreateGraphicsPipelines) X(CreateRayTracingPipelinesKHR) \
   X(CreateSwapchainKHR) X(DestroySwapchainKHR) X(GetSwapchainImagesKHR) X(GetFenceFdKHR) \
-  X(GetSemaphoreFdKHR) X(ImportFenceFdKHR) X(ImportSemaphoreFdKHR)
+  X(GetSemaphoreFdKHR) X(ImportFenceFdKHR) X(ImportSemaphoreFdKHR) X(CreateBufferView) \
+  X(CreateImageView) X(CreateSampler)
 
 // Those whose types are in vk/newer.hpp.
 #define VKSTALE_NEWER_DEVICE_FUNCTIONS(X) \
