@@ -17,7 +17,7 @@ class Rig {
   explicit Rig(uint64_t size, uint32_t atom_size = 64)
       : size_(size),
         pages_(divide_up(size, kPageSize)),
-        place_(file_.grow(3 * stride())),
+        place_{file_.grow_to(3 * stride())},
         mapping_(Mapping::shared(place_, 3 * stride())),
         device_(plane(0)),
         view_(plane(1)),

@@ -25,7 +25,8 @@ class Touches : public testing::TestWithParam<PageTracking> {
   }
 
   MemoryFile file_;
-  Mapping mapping_ = Mapping::shared(file_.grow(kPages * kPageSize), kPages* kPageSize);
+  Mapping mapping_ =
+      Mapping::shared(FilePlace{file_.grow_to(kPages * kPageSize)}, kPages* kPageSize);
   PageTables tables_{GetParam()};
   TouchTracker tracker_{mapping_.data(), kPages};
 };

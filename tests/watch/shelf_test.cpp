@@ -26,7 +26,8 @@ class Shelving : public testing::Test {
   }
 
   MemoryFile file_;
-  Mapping mapping_ = Mapping::shared_on_table(file_.grow(3 * kTableSize), 3 * kTableSize);
+  Mapping mapping_ =
+      Mapping::shared_on_table(FilePlace{file_.grow_to(3 * kTableSize)}, 3 * kTableSize);
   PageTables tables_{PageTracking::kScan};
   Shelf shelf_{mapping_.data(), kAll.end};
 };
