@@ -29,6 +29,13 @@ const OptionSpec& find_option(std::string_view key, bool has_value) {
     }
     names.push_back(option.name);
   }
+  const auto is_named = [key](const Family& family) { return family.name == key; };
+  if (std::any_of(kFamilies.begin(), kFamilies.end(), is_named)) {
+    throw InputError(
+        fmt::format("{} is a family of checks, not an option; join families with +, as in "
+                    "checks=coherence+races",
+                    in_quotes(key)));
+  }
   throw InputError(
       fmt::format("unknown option {}; the nearest is '{}', and help=1 lists them all{}",
                   in_quotes(key), nearest_word(key, names),

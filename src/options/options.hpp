@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "options/checks.hpp"
+
 namespace vkstale {
 
 inline constexpr const char* kOptionsVariable = "VKSTALE_OPTIONS";
@@ -41,6 +43,8 @@ struct Options {
   uint64_t fail_map = 0;
 
   bool watch = false;
+  Checks checks;
+  bool origins = false;
   bool fill_new = false;
   bool halt_on_error = false;
   bool abort_on_error = false;

@@ -70,8 +70,16 @@ constexpr auto kTable = std::to_array<OptionSpec>({
      "Fail the Nth vkMapMemory or vkMapMemory2 of each instance, counting from 1. 0 fails none.",
      set<&Options::fail_map, parse_within<uint64_t, 0, kMax64>>},
     {"watch", kFlag, "0|1", "0",
-     "Report reads of stale and of unflushed bytes. `vkstale run` turns this on.",
+     "Report reads of stale and of unflushed bytes, and races with the device. `vkstale run` turns "
+     "this on.",
      set<&Options::watch, parse_flag>},
+    {"checks", kChoice, "coherence|races|all", "coherence+races",
+     "The families of findings to look for. Join several with +, or in a flag with commas.",
+     set<&Options::checks, parse_checks>},
+    {"origins", kFlag, "0|1", "0",
+     "Find the host's line of a race at its first occurrence, not only when it repeats. This is "
+     "slower.",
+     set<&Options::origins, parse_flag>},
     {"fill_new", kFlag, "0|1", "0",
      "Fill new memory with a pattern, so that unflushed zeros go wrong too.",
      set<&Options::fill_new, parse_flag>},

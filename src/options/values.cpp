@@ -45,11 +45,12 @@ std::optional<uint64_t> bytes_in_unit(std::string_view suffix) {
   return uint64_t{1024} << (10 * power);
 }
 
-std::vector<std::string_view> split_choices(std::string_view choices) {
+// Keeps empty words, so that the caller can refuse them.
+std::vector<std::string_view> split_at_any(std::string_view text, std::string_view separators) {
   std::vector<std::string_view> words;
-  for (size_t start = 0; start < choices.size();) {
-    const size_t end = std::min(choices.find('|', start), choices.size());
-    words.push_back(choices.substr(start, end - start));
+  for (size_t start = 0; start <= text.size();) {
+    const size_t end = std::min(text.find_first_of(separators, start), text.size());
+    words.push_back(text.substr(start, end - start));
     start = end + 1;
   }
   return words;
@@ -100,8 +101,25 @@ uint64_t parse_size(std::string_view text) {
   return *count * *unit;
 }
 
+Checks parse_checks(std::string_view text) {
+  std::string choices;
+  for (const Family& family : kFamilies) {
+    choices += fmt::format("{}|", family.name);
+  }
+  choices += "all";
+
+  Checks checks = families({});
+  for (const std::string_view name : split_at_any(text, "+,")) {
+    const size_t chosen = parse_choice(name, choices);
+    for (size_t index = 0; index < kFamilies.size(); ++index) {
+      checks.*kFamilies[index].member |= index == chosen || name == "all";
+    }
+  }
+  return checks;
+}
+
 size_t parse_choice(std::string_view text, std::string_view choices) {
-  const std::vector<std::string_view> words = split_choices(choices);
+  const std::vector<std::string_view> words = split_at_any(choices, "|");
   const auto found = std::find(words.begin(), words.end(), text);
   if (found == words.end()) {
     throw InputError(fmt::format("{} is not one of {}; the nearest is '{}'", in_quotes(text),

@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "options/checks.hpp"
+
 namespace vkstale {
 
 bool parse_flag(std::string_view text);
@@ -15,6 +17,9 @@ uint32_t parse_atom_size(std::string_view text);
 
 // A heap's size in bytes. K, M, G and T are powers of 1024, alone or followed by B or iB.
 uint64_t parse_size(std::string_view text);
+
+// Names of families, or "all", joined by '+' or ','.
+Checks parse_checks(std::string_view text);
 
 // The position of `text` among `choices`, which are separated by '|'.
 size_t parse_choice(std::string_view text, std::string_view choices);

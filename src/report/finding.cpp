@@ -10,20 +10,32 @@
 namespace vkstale {
 namespace {
 
+constexpr Checks kCoherence = families({&Checks::coherence});
+constexpr Checks kRaces = families({&Checks::races});
+constexpr Checks kCoherenceOrRaces = families({&Checks::coherence, &Checks::races});
+constexpr Checks kAlwaysOn = families({});
+
 // In the order of FindingKind.
 constexpr std::array<KindInfo, kKindCount> kKinds{{
-    {FindingKind::kMissingFlush, "missing-flush", Level::kError,
+    {FindingKind::kMissingFlush, "missing-flush", Level::kError, kCoherence,
      "The device read an atom that the host wrote and had not flushed."},
-    {FindingKind::kMissingInvalidate, "missing-invalidate", Level::kError,
+    {FindingKind::kMissingInvalidate, "missing-invalidate", Level::kError, kCoherence,
      "The host read a word that the device wrote and that was not invalidated."},
-    {FindingKind::kLostHostWrite, "lost-host-write", Level::kError,
+    {FindingKind::kLostHostWrite, "lost-host-write", Level::kError, kCoherence,
      "An invalidate covered writes of the host that were not flushed."},
-    {FindingKind::kInvalidUsage, "invalid-usage", Level::kError,
+    {FindingKind::kInvalidUsage, "invalid-usage", Level::kError, kAlwaysOn,
      "A call broke a valid-usage rule of the Vulkan specification."},
-    {FindingKind::kLostDeviceWrite, "lost-device-write", Level::kWarning,
+    {FindingKind::kLostDeviceWrite, "lost-device-write", Level::kWarning, kCoherence,
      "A flush wrote back an atom that still held stale words."},
-    {FindingKind::kMissingHostBarrier, "missing-host-barrier", Level::kWarning,
-     "Writes of the device were invalidated, but no barrier to the host stage followed them."},
+    {FindingKind::kMissingHostBarrier, "missing-host-barrier", Level::kWarning, kCoherenceOrRaces,
+     "The host read or invalidated writes of the device that no barrier to the host stage "
+     "followed."},
+    {FindingKind::kWriteInFlight, "write-in-flight", Level::kError, kRaces,
+     "The device accessed bytes that the host changed after the work became runnable."},
+    {FindingKind::kReadInFlight, "read-in-flight", Level::kError, kRaces,
+     "The host read bytes that submitted work had yet to write."},
+    {FindingKind::kFreedInUse, "freed-in-use", Level::kError, kRaces,
+     "Memory was freed while unfinished work used it."},
 }};
 
 // Clang links a sanitizer's runtime into the program, so there only the function gives it away.
@@ -68,6 +80,14 @@ std::string_view name_of(FindingKind kind) {
 
 Level level_of(FindingKind kind) {
   return info_of(kind).level;
+}
+
+bool is_chosen(FindingKind kind, const Checks& chosen) {
+  const Checks& own = info_of(kind).families;
+  const auto is_in_both = [&](const Family& family) {
+    return own.*family.member && chosen.*family.member;
+  };
+  return own == kAlwaysOn || std::any_of(kFamilies.begin(), kFamilies.end(), is_in_both);
 }
 
 std::string_view base_name(std::string_view path) {

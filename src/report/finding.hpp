@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "base/range.hpp"
+#include "options/checks.hpp"
 
 namespace vkstale {
 
@@ -20,6 +21,9 @@ enum class FindingKind {
   kInvalidUsage,
   kLostDeviceWrite,
   kMissingHostBarrier,
+  kWriteInFlight,
+  kReadInFlight,
+  kFreedInUse,
 };
 
 enum class Level { kWarning, kError };
@@ -28,10 +32,11 @@ struct KindInfo {
   FindingKind kind;
   std::string_view name;
   Level level;
+  Checks families;  // Any one of these turns the kind on. With none, it is always on.
   std::string_view description;
 };
 
-inline constexpr size_t kKindCount = 6;
+inline constexpr size_t kKindCount = 9;
 std::span<const KindInfo, kKindCount> all_kinds();
 const KindInfo& info_of(FindingKind kind);
 std::optional<FindingKind> kind_named(std::string_view name);
@@ -42,6 +47,9 @@ std::string_view name_of(Level level);
 // "missing-flush" and so on. Users' files hold these names, so they never change.
 std::string_view name_of(FindingKind kind);
 Level level_of(FindingKind kind);
+
+// Whether the families that the user chose include `kind`.
+bool is_chosen(FindingKind kind, const Checks& chosen);
 
 struct Frame {
   std::string function;  // Each of these is empty or 0 when unknown.
@@ -65,6 +73,7 @@ struct MemorySnapshot {
   uint64_t size = 0;
   uint32_t type_index = 0;
   uint32_t atom_size = 0;
+  bool is_coherent = false;  // Coherent memory has no dirty or stale atoms, and none are shown.
   // Sorted, and bounded in number: where there would be too many, near runs are joined.
   std::vector<AtomRange> dirty;
   std::vector<AtomRange> stale;
@@ -79,9 +88,12 @@ struct Finding {
   std::string vuid;     // For invalid-usage.
   ByteRange range;      // From the start of the memory object. May be empty.
   std::optional<MemorySnapshot> memory;
-  std::string culprit;  // What `stack` is the stack of: "read", "submit", or a function's name.
+  // What `stack` is the stack of: "read", "write", "submit", or a function's name.
+  std::string culprit;
   std::vector<Frame> stack;
-  std::string near_miss;  // The nearest earlier flush or invalidate, and how it missed. Optional.
+  // The stack of the submit that used the bytes, when `stack` is the host's access. Optional.
+  std::vector<Frame> submitted_at;
+  std::string near_miss;  // The nearest flush, invalidate or wait, and how it missed. Optional.
   std::string fix;        // The call that would mend it. Optional.
   uint64_t count = 1;
   std::string process;  // The command line of the process that saw it first.

@@ -55,6 +55,7 @@ Json finding_to_json(const Finding& finding) {
           {"range", range_to_json(finding.range)},
           {"culprit", finding.culprit},
           {"stack", array_of(finding.stack, frame_to_json)},
+          {"submitted_at", array_of(finding.submitted_at, frame_to_json)},
           {"memory", finding.memory ? memory_to_json(*finding.memory) : Json()},
           {"near_miss", finding.near_miss},
           {"fix", finding.fix},

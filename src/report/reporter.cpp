@@ -70,6 +70,10 @@ uint64_t site_key(const Sighting& sighting) {
   for (const uintptr_t address : sighting.stack.addresses()) {
     hash.add(address);
   }
+  hash.add(sighting.submitted_at.addresses().size());
+  for (const uintptr_t address : sighting.submitted_at.addresses()) {
+    hash.add(address);
+  }
   return hash.value();
 }
 
@@ -77,6 +81,14 @@ void set_identifying_fields(const Sighting& sighting, Finding& finding) {
   finding.kind = sighting.kind;
   finding.vuid = sighting.vuid;
   finding.stack = symbolize(sighting.stack);
+  if (!sighting.submitted_at.addresses().empty()) {
+    finding.submitted_at = symbolize(sighting.submitted_at);
+  }
+}
+
+bool is_wanted(FindingKind kind) {
+  const auto lock = lock_state();
+  return is_chosen(kind, state().options.checks);
 }
 
 Site site_of(const Sighting& sighting) {
@@ -207,6 +219,9 @@ void configure(const Options& options) {
 }
 
 std::optional<Finding> report(const Sighting& sighting) {
+  if (!is_wanted(sighting.kind)) {
+    return std::nullopt;
+  }
   const Site site = site_of(sighting);
   if (count_if_known(sighting, site)) {
     return std::nullopt;
@@ -227,6 +242,12 @@ std::optional<Finding> report(const Sighting& sighting) {
   stop_if_asked(sighting.kind, options);
   return result;
 }
+
+uint64_t suspect(const Sighting&) {
+  return 0;
+}
+
+void withdraw(uint64_t) {}
 
 void count(Activity activity, uint64_t amount) {
   if (activity == Activity::kCheckedBytes && !is_watching) {

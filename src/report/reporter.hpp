@@ -22,11 +22,14 @@ struct Sighting {
   std::string_view vuid;
   // The debug names of the memory and of the resources at the range, for suppressions.
   std::vector<std::string> object_names;
-  // Fills in all but the finding's kind, vuid, stack and count.
+  // Fills in all but the finding's kind, vuid, stack, submitted_at and count.
   // It runs on the reporting thread, with no lock of the reporter's held.
   std::function<void(Finding&)> describe;
   // Any number that tells this device from the process's other live ones.
   uint64_t device = 0;
+  // The submit that used the bytes, when `stack` is the host's access. It is here, and not left to
+  // `describe`, because suppressions must see it at every sighting.
+  Stack submitted_at;
 };
 
 // Everything here is thread-safe, and none of it may be called in a signal handler. It takes no
@@ -38,7 +41,17 @@ void configure(const Options& options);
 
 // Returns the finding if it is new to its device and not suppressed. It is printed only if it is
 // new to the process too. Does not return from an error under halt_on_error or abort_on_error.
+// A kind that belongs to none of the chosen `checks` is dropped, and not counted.
 std::optional<Finding> report(const Sighting& sighting);
+
+// Notes a sighting that may yet turn out to be legal. It is not printed, counted, halted on or
+// listed for its device. If the process ends before withdraw(), it becomes an ordinary finding: at
+// the end of `vkstale run`, or at exit() outside a run. `describe` is not called after the return.
+// Returns the token for withdraw(), which is 0 if the sighting is suppressed or dropped.
+uint64_t suspect(const Sighting& sighting);
+
+// Takes a suspicion back. To confirm one, withdraw it and call report(). Token 0 is ignored.
+void withdraw(uint64_t token);
 
 // Each costs one atomic addition for each run that the process is under. After configure(), a
 // signal handler may call them, and counting a Gap touches no thread-local either.

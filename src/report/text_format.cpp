@@ -124,6 +124,9 @@ std::string describe_culprit(const Finding& finding) {
   if (finding.culprit == "read") {
     return "Read at";
   }
+  if (finding.culprit == "write") {
+    return "Written at";
+  }
   if (finding.culprit == "submit") {
     return "Submitted at";
   }
@@ -155,6 +158,7 @@ std::string format_finding(const Finding& finding, Colour colour) {
   std::string text = std::string(kRule) + format_title(finding, colour);
   text += fmt::format("  {}\n", paint(printable(finding.message), style::kBold, colour));
   text += section(describe_culprit(finding), format_stack(finding.stack, colour), colour);
+  text += section("Submitted at", format_stack(finding.submitted_at, colour), colour);
   if (finding.memory) {
     text += section("Location", format_location(finding), colour);
     text += section("Allocated at", format_stack(finding.memory->allocated_at, colour), colour);

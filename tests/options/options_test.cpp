@@ -47,6 +47,8 @@ TEST(Options, EachKeySetsItsOwnMember) {
       {"fail_allocation=3", {.fail_allocation = 3}},
       {"fail_map=4", {.fail_map = 4}},
       {"watch=true", {.watch = true}},
+      {"checks=races", {.checks = {.coherence = false}}},
+      {"origins=1", {.origins = true}},
       {"fill_new=1", {.fill_new = true}},
       {"halt_on_error=1", {.halt_on_error = true}},
       {"abort_on_error=1", {.abort_on_error = true}},
@@ -87,6 +89,26 @@ TEST(Options, AQuotedValueIsReadBackUnchanged) {
     const std::string text = "log_path=" + quote_option_value(value) + ",watch=1";
     ASSERT_EQ(parse_options(text), (Options{.watch = true, .log_path = value})) << text;
   }
+}
+
+TEST(Options, ChecksAreTheFamiliesThatItNamesAndNoOthers) {
+  const Checks both = families({&Checks::coherence, &Checks::races});
+  EXPECT_EQ(parse_options("checks=coherence").checks, families({&Checks::coherence}));
+  EXPECT_EQ(parse_options("checks=coherence checks=races").checks, families({&Checks::races}));
+  EXPECT_EQ(parse_options("checks=races+coherence").checks, both);
+  EXPECT_EQ(parse_options("checks='coherence,races'").checks, both);
+  for (const Family& family : kFamilies) {
+    EXPECT_TRUE(parse_options("checks=races checks=all").checks.*family.member) << family.name;
+  }
+}
+
+TEST(Options, AFamilyThatIsUnknownOrMissingIsRefused) {
+  EXPECT_THAT(refusal("checks=coherence+race"),
+              AllOf(HasSubstr("checks: 'race' is not one of"), HasSubstr("nearest is 'races'")));
+  for (const char* text : {"checks=", "checks=races+", "checks=+races"}) {
+    EXPECT_THAT(refusal(text), HasSubstr("checks: '' is not one of coherence, races")) << text;
+  }
+  EXPECT_THAT(refusal("checks=coherence,races"), HasSubstr("join families with +"));
 }
 
 TEST(Options, SizeSuffixesArePowersOf1024) {
