@@ -3,7 +3,7 @@
 #include <map>
 #include <thread>
 
-#include "engine/builtin/builtin.hpp"
+#include "tests/builtin/direct.hpp"
 #include "tests/builtin/texture.hpp"
 #include "tests/support/fixture.hpp"
 #include "vk/enumerate.hpp"
@@ -11,9 +11,6 @@
 
 namespace vkstale::test {
 namespace {
-
-// Calls the engine itself, with no loader and no driver in between.
-#define DIRECT(name) reinterpret_cast<PFN_##name>(builtin::get_instance_proc_addr(nullptr, #name))
 
 // The functions that the Vulkan header declares under each version's and extension's macro.
 std::map<std::string, std::vector<std::string>> declared_functions() {
@@ -71,12 +68,13 @@ TEST(BuiltinEngine, GivesAnExtensionsFunctionOnlyToADeviceThatEnablesIt) {
   EXPECT_NE(vkGetDeviceProcAddr(with, "vkCmdCopyBuffer2KHR"), nullptr);
 }
 
-TEST(BuiltinEngine, ReportsATransferQueueAndOnlyTransfersForEachFormat) {
+TEST(BuiltinEngine, ReportsTwoTransferQueuesAndOnlyTransfersForEachFormat) {
   const Instance instance({.options = "engine=builtin"});
   uint32_t count = 1;
   VkQueueFamilyProperties family{};
   vkGetPhysicalDeviceQueueFamilyProperties(instance.physical(), &count, &family);
   EXPECT_EQ(family.queueFlags, VK_QUEUE_TRANSFER_BIT);
+  EXPECT_EQ(family.queueCount, 2);
 
   for (int id = VK_FORMAT_R4G4_UNORM_PACK8; id <= VK_FORMAT_ASTC_12x12_SRGB_BLOCK; ++id) {
     const bool is_depth_or_stencil =

@@ -9,6 +9,7 @@ test(
     'misuse_test.cpp',
     'queue_test.cpp',
     'texture.cpp',
+    'two_queue_test.cpp',
     cpp_args: '-DVULKAN_HEADER="@0@"'.format(vulkan_header),
     dependencies: [fixture_dep, builtin_dep],
     override_options: unoptimized,

@@ -1,5 +1,7 @@
 #include "engine/builtin/device.hpp"
 
+#include <algorithm>
+
 #include "engine/builtin/entry_points.hpp"
 #include "engine/builtin/extensions.hpp"
 
@@ -12,8 +14,8 @@ void destroy_device(VkDevice device, const VkAllocationCallbacks* callbacks) {
   }
 }
 
-void get_queue(VkDevice device, uint32_t, uint32_t, VkQueue* queue) {
-  *queue = Device::from(device).queue().handle();
+void get_queue(VkDevice device, uint32_t, uint32_t index, VkQueue* queue) {
+  *queue = Device::from(device).queue(index);
 }
 
 void get_queue2(VkDevice device, const VkDeviceQueueInfo2* info, VkQueue* queue) {
@@ -21,13 +23,41 @@ void get_queue2(VkDevice device, const VkDeviceQueueInfo2* info, VkQueue* queue)
 }
 
 VkResult wait_idle(VkDevice device) {
-  return Device::from(device).queue().wait_idle();
+  return Device::from(device).wait_idle();
 }
 
 }  // namespace
 
-Device::Device(HostAllocator allocator, uint32_t extensions)
-    : allocator_(std::move(allocator)), extensions_(extensions), queue_(monitor_, &allocator_) {}
+Device::Device(HostAllocator allocator, uint32_t extensions, uint32_t queue_count)
+    : allocator_(std::move(allocator)), extensions_(extensions) {
+  for (uint32_t index = 0; index < std::clamp(queue_count, 1U, kQueueCount); ++index) {
+    queues_[index].emplace(*this, &allocator_);
+  }
+}
+
+VkQueue Device::queue(uint32_t index) {
+  return index < kQueueCount && queues_[index] ? queues_[index]->handle() : VK_NULL_HANDLE;
+}
+
+VkResult Device::wait_idle() {
+  for (std::optional<Queue>& queue : queues_) {
+    if (queue) {
+      queue->wait_idle();
+    }
+  }
+  return monitor_.status();
+}
+
+void Device::lose() {
+  // Stop first: once a wait says that the device is lost, the program may free what it was using.
+  const std::lock_guard lock(losing_);
+  for (std::optional<Queue>& queue : queues_) {
+    if (queue) {
+      queue->stop();
+    }
+  }
+  monitor_.lose_device();
+}
 
 bool Device::has_enabled(std::string_view extension) const {
   return (extensions_ & extension_bit(kDeviceExtensions, extension)) != 0;

@@ -1,7 +1,11 @@
 #pragma once
 
+#include <array>
+#include <mutex>
+#include <optional>
 #include <string_view>
 
+#include "engine/builtin/limits.hpp"
 #include "engine/builtin/monitor.hpp"
 #include "engine/builtin/object.hpp"
 #include "engine/builtin/queue.hpp"
@@ -11,8 +15,8 @@ namespace vkstale::builtin {
 
 class Device : public Dispatchable<Device, VkDevice> {
  public:
-  // `extensions` is from enable_extensions(). Starts the queue's thread.
-  Device(HostAllocator allocator, uint32_t extensions);
+  // `extensions` is from enable_extensions(). Starts a thread for each queue.
+  Device(HostAllocator allocator, uint32_t extensions, uint32_t queue_count);
 
   const HostAllocator& allocator() const { return allocator_; }
   HostAllocator child_allocator(const VkAllocationCallbacks* callbacks) const {
@@ -21,13 +25,20 @@ class Device : public Dispatchable<Device, VkDevice> {
 
   bool has_enabled(std::string_view extension) const;
   Monitor& monitor() { return monitor_; }
-  Queue& queue() { return queue_; }
+
+  // Null if the program did not ask for that many queues.
+  VkQueue queue(uint32_t index);
+  VkResult wait_idle();
+
+  // Stops every queue, and makes every wait and submit fail from then on.
+  void lose();
 
  private:
   HostAllocator allocator_;
   uint32_t extensions_;
   Monitor monitor_;
-  Queue queue_;
+  std::mutex losing_;
+  std::array<std::optional<Queue>, kQueueCount> queues_;
 };
 
 // The vkCreate* function of a `Child` that is constructed from its create info, and from its

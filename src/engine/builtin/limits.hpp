@@ -7,6 +7,9 @@ namespace vkstale::builtin {
 
 constexpr uint32_t kApiVersion = VK_API_VERSION_1_3;
 
+// Of the one family. Two, so that the order between queues can be tested.
+constexpr uint32_t kQueueCount = 2;
+
 constexpr uint32_t kMemoryTypeBits = 1;
 constexpr VkDeviceSize kMaxResourceSize = VkDeviceSize{64} << 30;
 constexpr VkDeviceSize kHostPointerAlignment = 4096;

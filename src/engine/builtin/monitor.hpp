@@ -9,7 +9,7 @@
 
 namespace vkstale::builtin {
 
-// Guards all that a device's threads wait for: its fences, semaphores, queries and queue. With one
+// Guards all that a device's threads wait for: its fences, semaphores, queries and queues. With one
 // lock, waiting for any of several is as simple as waiting for one. No command runs under it.
 class Monitor {
  public:

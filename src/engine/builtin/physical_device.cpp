@@ -6,6 +6,7 @@
 #include "engine/builtin/extensions.hpp"
 #include "engine/builtin/features.hpp"
 #include "engine/builtin/instance.hpp"
+#include "engine/builtin/limits.hpp"
 #include "engine/builtin/memory.hpp"
 #include "engine/builtin/properties.hpp"
 #include "vk/enumerate.hpp"
@@ -15,7 +16,7 @@ namespace {
 
 constexpr VkQueueFamilyProperties kQueueFamilies[] = {{
     .queueFlags = VK_QUEUE_TRANSFER_BIT,
-    .queueCount = 1,
+    .queueCount = kQueueCount,
     .timestampValidBits = 64,
     .minImageTransferGranularity = {1, 1, 1},
 }};
@@ -89,6 +90,10 @@ VkResult enumerate_extensions(VkPhysicalDevice, const char* layer, uint32_t* cou
   return layer != nullptr ? VK_ERROR_LAYER_NOT_PRESENT : write_array(kDeviceExtensions, count, out);
 }
 
+uint32_t count_queues(const VkDeviceCreateInfo& info) {
+  return info.queueCreateInfoCount == 0 ? 0 : info.pQueueCreateInfos->queueCount;
+}
+
 VkResult create_device(VkPhysicalDevice physical_device, const VkDeviceCreateInfo* info,
                        const VkAllocationCallbacks* callbacks, VkDevice* device) {
   return to_result([&] {
@@ -96,7 +101,7 @@ VkResult create_device(VkPhysicalDevice physical_device, const VkDeviceCreateInf
     check_features(*info);
     const HostAllocator allocator(callbacks, VK_SYSTEM_ALLOCATION_SCOPE_DEVICE,
                                   PhysicalDevice::from(physical_device).instance_allocator());
-    *device = Device::create(allocator, allocator, extensions);
+    *device = Device::create(allocator, allocator, extensions, count_queues(*info));
   });
 }
 

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "engine/builtin/command_buffer.hpp"
+#include "engine/builtin/device.hpp"
 #include "engine/builtin/entry_points.hpp"
 #include "engine/builtin/fence.hpp"
 #include "engine/builtin/semaphore.hpp"
@@ -98,8 +99,8 @@ VkResult queue_wait_idle(VkQueue queue) {
 
 }  // namespace
 
-Queue::Queue(Monitor& monitor, std::pmr::memory_resource* allocator)
-    : monitor_(monitor), pending_(allocator), finished_(allocator) {
+Queue::Queue(Device& device, std::pmr::memory_resource* allocator)
+    : device_(device), monitor_(device.monitor()), pending_(allocator), finished_(allocator) {
   const OnlyFaultSignals inherited;
   thread_ = std::thread(&Queue::run, this);
   pthread_setname_np(thread_.native_handle(), "vkstale queue");
@@ -107,9 +108,7 @@ Queue::Queue(Monitor& monitor, std::pmr::memory_resource* allocator)
 
 VkResult Queue::submit(Steps steps) {
   if (std::any_of(steps.begin(), steps.end(), is_faulty)) {
-    // Stop first: once a wait says that the device is lost, the program may free what it was using.
-    stop();
-    monitor_.lose_device();
+    device_.lose();
   }
   throw_if_failed(monitor_.status());
 

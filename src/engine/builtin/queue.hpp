@@ -11,6 +11,7 @@
 namespace vkstale::builtin {
 
 class CommandBuffer;
+class Device;
 class Fence;
 class Semaphore;
 
@@ -34,7 +35,7 @@ class Queue : public Dispatchable<Queue, VkQueue> {
   using Step = std::variant<Wait, Execute, Signal, SignalFence>;
   using Steps = std::pmr::list<Step>;
 
-  Queue(Monitor& monitor, std::pmr::memory_resource* allocator);
+  Queue(Device& device, std::pmr::memory_resource* allocator);
   ~Queue() { stop(); }
 
   Steps new_steps() const { return Steps(pending_.get_allocator()); }
@@ -43,14 +44,18 @@ class Queue : public Dispatchable<Queue, VkQueue> {
   VkResult submit(Steps steps);
   VkResult wait_idle();
 
+  // Ends the thread after its current step. One caller at a time.
+  void stop();
+
  private:
   void run();
-  void stop();
 
   void take(const Wait& step);
   void take(const Execute& step);
   void take(const Signal& step);
   void take(const SignalFence& step);
+
+  Device& device_;
 
   // The monitor guards the next three.
   Monitor& monitor_;
