@@ -26,6 +26,12 @@ const Device& device() {
   return *shared;
 }
 
+void expect(bool right_result) {
+  if (!right_result) {
+    throw std::runtime_error("the device's result is wrong");
+  }
+}
+
 double time_of(const Action& action) {
   const auto start = std::chrono::steady_clock::now();
   action();
@@ -66,17 +72,17 @@ void report_ratio(State& state, int pairs, const std::function<Pair()>& body) {
   });
 }
 
-std::deque<MappedBuffer> map_storage(VkDeviceSize bytes) {
+std::deque<MappedBuffer> map_storage(VkDeviceSize bytes, MemoryKind kind) {
   constexpr int kBuffers = 16;
   std::deque<MappedBuffer> buffers;
   for (int i = 0; i < kBuffers; ++i) {
-    buffers.emplace_back(device(), bytes / kBuffers);
+    buffers.emplace_back(device(), bytes / kBuffers, kind);
   }
   return buffers;
 }
 
-TinyDispatch::TinyDispatch()
-    : buffer_(device(), 4 * kKiB), adder_(device(), buffer_, buffer_), commands_(device()) {
+TinyDispatch::TinyDispatch(MemoryKind kind)
+    : buffer_(device(), 4 * kKiB, kind), adder_(device(), buffer_, buffer_), commands_(device()) {
   adder_.dispatch(commands_).host_barrier();
 }
 

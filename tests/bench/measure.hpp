@@ -19,6 +19,9 @@ using Action = std::function<void()>;
 // Made on first use, without the layers, and never destroyed.
 const Device& device();
 
+// Throws unless the device's result was right, so that no broken run gives a figure.
+void expect(bool right_result);
+
 // Wall-clock seconds.
 double time_of(const Action& action);
 double median(std::vector<double> values);
@@ -53,12 +56,13 @@ struct Pair {
 void report_ratio(State& state, int pairs, const std::function<Pair()>& body);
 
 // Mapped storage buffers, `bytes` in all. Nothing has touched them.
-std::deque<MappedBuffer> map_storage(VkDeviceSize bytes);
+std::deque<MappedBuffer> map_storage(VkDeviceSize bytes,
+                                     MemoryKind kind = MemoryKind::kNonCoherent);
 
-// A dispatch of one invocation, on a small non-coherent buffer of its own.
+// A dispatch of one invocation, on a small buffer of its own.
 class TinyDispatch {
  public:
-  TinyDispatch();
+  explicit TinyDispatch(MemoryKind kind = MemoryKind::kNonCoherent);
 
   // Submits it, and waits.
   void run() { commands_.run(); }

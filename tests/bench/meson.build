@@ -12,6 +12,7 @@ first_copy = executable(
 executable(
   'workloads',
   'footprint.cpp',
+  'in_flight.cpp',
   'measure.cpp',
   'scaling.cpp',
   'start_up.cpp',

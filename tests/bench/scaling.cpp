@@ -7,8 +7,9 @@
 namespace vkstale::bench {
 namespace {
 
-std::deque<MappedBuffer> written_once(VkDeviceSize bytes) {
-  std::deque<MappedBuffer> buffers = map_storage(bytes);
+std::deque<MappedBuffer> written_once(VkDeviceSize bytes,
+                                      MemoryKind kind = MemoryKind::kNonCoherent) {
+  std::deque<MappedBuffer> buffers = map_storage(bytes, kind);
   for (const MappedBuffer& buffer : buffers) {
     std::memset(buffer.at(), 1, buffer.size());
     buffer.flush();
@@ -16,9 +17,9 @@ std::deque<MappedBuffer> written_once(VkDeviceSize bytes) {
   return buffers;
 }
 
-void idle_dispatch(State& state, VkDeviceSize idle_bytes) {
-  const std::deque<MappedBuffer> idle = written_once(idle_bytes);
-  TinyDispatch dispatch;
+void idle_dispatch(State& state, VkDeviceSize idle_bytes, MemoryKind kind) {
+  const std::deque<MappedBuffer> idle = written_once(idle_bytes, kind);
+  TinyDispatch dispatch(kind);
   // Memory is idle once some waits have found it unchanged.
   constexpr int kWaitsToSettle = 8;
   for (int i = 0; i < kWaitsToSettle; ++i) {
@@ -26,8 +27,9 @@ void idle_dispatch(State& state, VkDeviceSize idle_bytes) {
   }
   report_time(state, [&] { return typical_time_of([&] { dispatch.run(); }); });
 }
-BENCHMARK_CAPTURE(idle_dispatch, gibibyte, kGiB)->Apply(once);
-BENCHMARK_CAPTURE(idle_dispatch, tenth, 100 * kMiB)->Apply(once);
+BENCHMARK_CAPTURE(idle_dispatch, gibibyte, kGiB, MemoryKind::kNonCoherent)->Apply(once);
+BENCHMARK_CAPTURE(idle_dispatch, tenth, 100 * kMiB, MemoryKind::kNonCoherent)->Apply(once);
+BENCHMARK_CAPTURE(idle_dispatch, coherent, kGiB, MemoryKind::kCoherent)->Apply(once);
 
 // The figure is the time of `action` beside 100,000 mapped buffers over that beside 10,000.
 void report_growth(State& state, const Action& action) {

@@ -45,12 +45,6 @@ class Company {
   std::promise<void> wake_;
 };
 
-void expect(bool right_result) {
-  if (!right_result) {
-    throw std::runtime_error("the device's result is wrong");
-  }
-}
-
 void flush_all_dirty(State& state) {
   const MappedBuffer buffer(device(), kLarge);
   PlainCopy plain;
