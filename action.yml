@@ -1,5 +1,5 @@
 name: vkstale
-description: Run a command on a Vulkan driver that exposes missing flushes and invalidates.
+description: Run a command on a Vulkan driver that finds races, missing flushes and missing invalidates in mapped memory.
 
 inputs:
   run:

@@ -10,18 +10,23 @@
 namespace vkstale::icd {
 namespace {
 
+std::vector<Frame>& deepest_stack(Finding& finding) {
+  std::vector<Frame>& deeper =
+      finding.submitted_at.size() >= finding.stack.size() ? finding.submitted_at : finding.stack;
+  const bool allocation_is_deepest =
+      finding.memory && finding.memory->allocated_at.size() >= deeper.size();
+  return allocation_is_deepest ? finding.memory->allocated_at : deeper;
+}
+
 // Cutting the text would lose its end, which is the fix. The outermost frames matter least.
 std::string report_that_fits(Finding finding) {
   std::string text = format_finding(finding);
   while (text.size() >= VKSTALE_MAX_REPORT_SIZE) {
-    const bool allocation_is_deeper =
-        finding.memory && finding.memory->allocated_at.size() >= finding.stack.size();
-    std::vector<Frame>& deeper =
-        allocation_is_deeper ? finding.memory->allocated_at : finding.stack;
-    if (deeper.size() <= 1) {
+    std::vector<Frame>& deepest = deepest_stack(finding);
+    if (deepest.size() <= 1) {
       break;
     }
-    deeper.pop_back();
+    deepest.pop_back();
     text = format_finding(finding);
   }
   return text;

@@ -3,8 +3,12 @@
 // The channel is one file, named in the environment. It begins with a ChannelHeader, which every
 // process maps. After that comes a line of JSON for each finding, from whoever saw it first.
 //
+// A suspicion is described by such a line too, once, and is open while it is in the header's table.
+//
 // Under nested runs a process counts in, and sends to, the channel of each.
 #pragma once
+
+#include <sys/types.h>
 
 #include <cstdint>
 #include <memory>
@@ -12,6 +16,8 @@
 #include <vector>
 
 #include "report/finding.hpp"
+#include "report/finding_json.hpp"
+#include "report/suspicion_table.hpp"
 #include "report/tally.hpp"
 
 namespace vkstale {
@@ -25,6 +31,7 @@ struct ChannelHeader {
 
   uint64_t magic;
   Tally tally;
+  SuspicionTable suspicions;
 };
 
 struct UnmapChannelHeader {
@@ -35,6 +42,10 @@ using MappedChannelHeader = std::unique_ptr<ChannelHeader, UnmapChannelHeader>;
 // Null if the file is too short, or cannot be mapped.
 MappedChannelHeader map_channel_header(int fd);
 
+// Whether the process that got `number` from ChannelWriter::process_number() is still running.
+// `fd` is the channel's file.
+bool is_process_running(int fd, uint64_t number);
+
 // The driver's end. It keeps no descriptor, so there is none to inherit or to close by mistake.
 class ChannelWriter {
  public:
@@ -43,16 +54,23 @@ class ChannelWriter {
 
   const std::string& path() const { return path_; }
   Tally& tally() const { return header_->tally; }
+  SuspicionTable& suspicions() const { return header_->suspicions; }
+
+  // Stands for the calling process in the table of suspicions. Not thread-safe.
+  uint64_t process_number();
 
   // False once the run is over.
   bool has_listener() const;
 
   // False if nobody will read it: the run is over, or the file cannot be written.
-  bool send(const Finding& finding, uint64_t identity) const;
+  bool send(const Finding& finding, uint64_t identity,
+            Certainty certainty = Certainty::kFound) const;
 
  private:
   std::string path_;
   MappedChannelHeader header_;
+  pid_t numbered_process_ = 0;  // A forked child needs a number of its own.
+  uint64_t process_number_ = 0;
 };
 
 using Channels = std::vector<std::unique_ptr<ChannelWriter>>;

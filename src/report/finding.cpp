@@ -51,6 +51,12 @@ bool is_runtime(const Frame& frame) {
          base_name(frame.file) == "string_fortified.h";
 }
 
+// Whether the stack begins at a load or a store of the host, rather than at a call.
+bool is_host_access(const Finding& finding) {
+  return finding.kind == FindingKind::kMissingInvalidate || finding.culprit == "read" ||
+         finding.culprit == "write";
+}
+
 }  // namespace
 
 std::span<const KindInfo, kKindCount> all_kinds() {
@@ -121,14 +127,14 @@ uint64_t identity_of(const Finding& finding) {
   hash.add(name_of(finding.kind));
   hash.add(finding.vuid);
   for (const Frame& frame : own_frames(finding.stack)) {
-    // One loop reads from many instructions. With no lines to go by, its function must do.
-    const bool is_named_read = finding.kind == FindingKind::kMissingInvalidate &&
-                               &frame == finding.stack.data() && !frame.function.empty();
+    // One loop reads or writes from many instructions. With no lines, its function must do.
+    const bool is_named_access =
+        is_host_access(finding) && &frame == finding.stack.data() && !frame.function.empty();
     hash.add(frame.function);
     if (frame.line != 0) {
       hash.add(base_name(frame.file));
       hash.add(frame.line);
-    } else if (!is_named_read) {
+    } else if (!is_named_access) {
       hash.add(base_name(frame.module));
       hash.add(frame.module_offset);
     }

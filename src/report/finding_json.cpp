@@ -38,6 +38,7 @@ Json memory_to_json(const MemorySnapshot& memory) {
           {"size", memory.size},
           {"type_index", memory.type_index},
           {"atom_size", memory.atom_size},
+          {"coherent", memory.is_coherent},
           {"dirty_atoms", array_of(memory.dirty, range_to_json<AtomUnit>)},
           {"stale_atoms", array_of(memory.stale, range_to_json<AtomUnit>)},
           {"resources", array_of(memory.resources, resource_to_json)},
@@ -67,8 +68,10 @@ std::string dump_json(const Json& json, int indent) {
   return json.dump(indent, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace);
 }
 
-std::string channel_record(const Finding& finding, uint64_t identity) {
-  return dump_json({{"identity", identity}, {"finding", finding_to_json(finding)}});
+std::string channel_record(const Finding& finding, uint64_t identity, Certainty certainty) {
+  return dump_json({{"identity", identity},
+                    {"suspected", certainty == Certainty::kSuspected},
+                    {"finding", finding_to_json(finding)}});
 }
 
 }  // namespace vkstale

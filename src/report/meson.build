@@ -15,6 +15,8 @@ report_lib = static_library(
   'reporter.cpp',
   'stack.cpp',
   'suppressions.cpp',
+  'suspicion_table.cpp',
+  'suspicions.cpp',
   'symbolizer.cpp',
   'tally.cpp',
   'text_format.cpp',

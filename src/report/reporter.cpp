@@ -15,6 +15,7 @@
 #include "report/fork_safe_mutex.hpp"
 #include "report/hash.hpp"
 #include "report/suppressions.hpp"
+#include "report/suspicions.hpp"
 
 namespace vkstale::reporter {
 namespace {
@@ -35,6 +36,7 @@ struct State {
   FindingLog log;
   std::unordered_map<uint64_t, Site> sites;  // By site_key().
   std::unordered_map<uint64_t, FindingSet> devices;
+  Suspicions suspicions;
 };
 
 State& state() {
@@ -49,6 +51,9 @@ std::unique_lock<std::mutex> lock_state() {
 
 // The `watch` option of the newest instance. It is outside State, since counting takes no lock.
 std::atomic<bool> is_watching = false;
+
+// Lets a process that never had a suspicion exit without taking the lock.
+std::atomic<bool> has_suspected = false;
 
 // Empty outside `vkstale run`.
 const Channels& channels() {
@@ -108,10 +113,24 @@ Site site_of(const Sighting& sighting) {
   return sites[key] = {identity_of(outline), state().suppressions.hide_code(outline)};
 }
 
+// Only the description tells an access from a call, and the identity can depend on that.
+void correct_identity(const Sighting& sighting, uint64_t identity) {
+  const uint64_t key = site_key(sighting);
+  const auto lock = lock_state();
+  if (const auto known = state().sites.find(key); known != state().sites.end()) {
+    known->second.identity = identity;
+  }
+}
+
+// The caller holds the lock.
+bool is_suppressed(const Sighting& sighting, const Site& site) {
+  return site.suppressed || state().suppressions.hide_objects(sighting.kind, sighting.object_names);
+}
+
 // Counts a sighting that is suppressed, or that its device has seen before. False for any other.
 bool count_if_known(const Sighting& sighting, const Site& site) {
   const auto lock = lock_state();
-  if (site.suppressed || state().suppressions.hide_objects(sighting.kind, sighting.object_names)) {
+  if (is_suppressed(sighting, site)) {
     count(Activity::kSuppressedSighting);
     return true;
   }
@@ -200,6 +219,18 @@ void stop_if_asked(FindingKind kind, const Options& options) {
   }
 }
 
+// Unlike an atexit() handler, this runs after the program's static destructors, which may still
+// wait for the device and so withdraw a suspicion.
+[[gnu::destructor]] void print_open_suspicions() {
+  if (!has_suspected) {
+    return;
+  }
+  const auto lock = lock_state();
+  for (const Finding& finding : state().suspicions.take_unreported()) {
+    print_if_new(finding, identity_of(finding));
+  }
+}
+
 }  // namespace
 
 void configure(const Options& options) {
@@ -227,12 +258,14 @@ std::optional<Finding> report(const Sighting& sighting) {
     return std::nullopt;
   }
   const Finding finding = describe(sighting);
+  const uint64_t identity = identity_of(finding);
+  correct_identity(sighting, identity);
 
   auto lock = lock_state();
   if (channels().empty()) {
-    print_if_new(finding, site.identity);
+    print_if_new(finding, identity);
   } else {
-    send_if_new(finding, site.identity);
+    send_if_new(finding, identity);
   }
   const Finding* added = state().devices[sighting.device].add(finding);
   std::optional<Finding> result = added != nullptr ? std::optional(*added) : std::nullopt;
@@ -243,11 +276,32 @@ std::optional<Finding> report(const Sighting& sighting) {
   return result;
 }
 
-uint64_t suspect(const Sighting&) {
-  return 0;
+uint64_t suspect(const Sighting& sighting) {
+  if (!is_wanted(sighting.kind)) {
+    return 0;
+  }
+  const Site site = site_of(sighting);
+  Suspicions& suspicions = state().suspicions;
+  auto lock = lock_state();
+  if (is_suppressed(sighting, site)) {
+    return 0;
+  }
+  if (suspicions.wants_description(site.identity)) {
+    lock.unlock();
+    const Finding finding = describe(sighting);
+    lock.lock();
+    suspicions.describe(site.identity, finding, channels());
+  }
+  has_suspected = true;
+  return suspicions.add(sighting.kind, site.identity, channels());
 }
 
-void withdraw(uint64_t) {}
+void withdraw(uint64_t token) {
+  if (token != 0) {
+    const auto lock = lock_state();
+    state().suspicions.remove(token);
+  }
+}
 
 void count(Activity activity, uint64_t amount) {
   if (activity == Activity::kCheckedBytes && !is_watching) {

@@ -136,7 +136,8 @@ bool Suppressions::hide_code(const Finding& finding) const {
     const auto matches = [&](const Frame& frame) { return rule.matches(frame); };
     return rule.covers(finding.kind) &&
            (rule.matches(finding.vuid) ||
-            std::any_of(finding.stack.begin(), finding.stack.end(), matches));
+            std::any_of(finding.stack.begin(), finding.stack.end(), matches) ||
+            std::any_of(finding.submitted_at.begin(), finding.submitted_at.end(), matches));
   });
 }
 

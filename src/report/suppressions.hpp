@@ -21,7 +21,7 @@ class Suppressions {
   static Suppressions load(const std::string& path);
   static Suppressions load_all(const Options& options);  // Its own file, and the inherited ones.
 
-  // By the VUID, or by a function, source file or module anywhere in the stack.
+  // By the VUID, or by a function, source file or module anywhere in the stack or in the submit's.
   bool hide_code(const Finding& finding) const;
 
   // By a debug name. That differs between sightings of one stack, so ask for each.

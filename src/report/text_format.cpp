@@ -90,6 +90,9 @@ std::string describe_memory(const MemorySnapshot& memory) {
 }
 
 std::string describe_layout(const MemorySnapshot& memory) {
+  if (memory.is_coherent) {
+    return fmt::format("{} bytes, type {}, coherent", memory.size, memory.type_index);
+  }
   return fmt::format("{} bytes, type {}, {}-byte atoms", memory.size, memory.type_index,
                      memory.atom_size);
 }

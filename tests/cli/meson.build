@@ -14,6 +14,13 @@ subject_asan = executable(
   link_args: get_option('b_sanitize') == 'none' ? '-fsanitize=address' : [],
 )
 
+suspecting_program = executable(
+  'suspecting_program',
+  'suspecting_program.cpp',
+  dependencies: report_dep,
+  override_options: unoptimized,
+)
+
 cli_test = executable(
   'cli_test',
   'coverage_test.cpp',
@@ -21,6 +28,7 @@ cli_test = executable(
   'inheritance_test.cpp',
   'outputs_test.cpp',
   'run_test.cpp',
+  'suspicion_test.cpp',
   cpp_args: [
     '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
     '-DBINDIR="@0@"'.format(get_option('bindir')),
@@ -39,7 +47,7 @@ foreach suite, filter : {'cli': '-Browser.*', 'chromium': 'Browser.*'}
     cli_test,
     args: '--gtest_filter=' + filter,
     env: cli_environment,
-    depends: [vkstale_cli, vkstale_demo, icd_lib, subject, subject_asan],
+    depends: [vkstale_cli, vkstale_demo, icd_lib, subject, subject_asan, suspecting_program],
     protocol: 'gtest',
     suite: suite,
     timeout: 600,

@@ -128,6 +128,29 @@ TEST(Json, IsReadBackAsItWasWritten) {
   EXPECT_EQ(format_html(copy), format_html(report));
 }
 
+TEST(Json, KeepsTheSubmitOfARaceAndThatItsMemoryIsCoherent) {
+  const Report copy = parse_report(format_json(report_of(sample_race())));
+  EXPECT_EQ(format_finding(copy.findings().at(0)), format_finding(sample_race()));
+}
+
+TEST(Json, HasASchemaThatNamesEveryKindAndEveryKeyOfAFinding) {
+  const json schema = json::parse(std::ifstream(SOURCE_FOLDER "/../../docs/report.schema.json"));
+  const json& keys = schema["$defs"]["finding"]["properties"];
+  json kinds;
+  for (const KindInfo& info : all_kinds()) {
+    kinds.push_back(info.name);
+  }
+  EXPECT_EQ(keys["kind"]["enum"], kinds);
+
+  const json finding = json::parse(format_json(report_of(sample_race())))["findings"][0];
+  for (const auto& item : finding.items()) {
+    EXPECT_TRUE(keys.contains(item.key())) << item.key();
+  }
+  for (const auto& item : finding["memory"].items()) {
+    EXPECT_TRUE(schema["$defs"]["memory"]["properties"].contains(item.key())) << item.key();
+  }
+}
+
 TEST(Json, IsValidAndPlainWhateverANameHolds) {
   const std::string text = format_json(report_of(sample_finding("\xff\xc2\x9b")));
   EXPECT_THAT(text, HasSubstr(R"("name": "\ufffd\u009b")"));
@@ -162,6 +185,8 @@ TEST(Json, WithABadValueIsRefusedWithItsPlace) {
   EXPECT_THAT(complaint_after("/findings/0/count", 0), HasSubstr("count must be from 1"));
   EXPECT_THAT(complaint_after("/findings/0/range/end", 5), HasSubstr("end must be from 128"));
   EXPECT_THAT(complaint_after("/findings/0/kind", "race"), HasSubstr("not 'race'"));
+  EXPECT_THAT(complaint_after("/findings/0/submitted_at", 1), HasSubstr("must be an array"));
+  EXPECT_THAT(complaint_after("/findings/0/memory/coherent", 1), HasSubstr("true or false"));
   EXPECT_THAT(complaint_after("/summary", json::object()), HasSubstr("the key 'devices'"));
 }
 
@@ -207,6 +232,15 @@ TEST(Sarif, PlacesAReadByGeneratedCodeAtItsCallerOrElseAtTheAllocation) {
   EXPECT_EQ(annotated_file(finding, "/src"), "pool.cpp");
 }
 
+TEST(Sarif, CarriesTheSubmitOfARaceAndFallsBackToIt) {
+  Finding race = sample_race();
+  const json stacks = sarif_result(race, "/src")["stacks"];
+  EXPECT_EQ(stacks[0]["message"]["text"], "Written at");
+  EXPECT_EQ(stacks[1]["message"]["text"], "Submitted at");
+  race.stack = {Frame{}};
+  EXPECT_EQ(annotated_file(race, "/src"), "draw.cpp");
+}
+
 TEST(Sarif, PlacesAFindingWithoutAStackAtTheCommand) {
   const json result = sarif_result(remainder_finding(FindingKind::kMissingFlush, 3), "/src");
   EXPECT_EQ(result["locations"], R"([{"physicalLocation": {
@@ -247,6 +281,32 @@ TEST(Html, MakesNoMarkupOfAnyField) {
 
 TEST(Html, SaysWhenNothingWasChecked) {
   EXPECT_THAT(format_html({}), HasSubstr("never made a Vulkan device"));
+}
+
+TEST(Html, ShowsTheSubmitOfARace) {
+  EXPECT_THAT(format_html(report_of(sample_race())),
+              HasSubstr("<summary>Submitted at</summary><ol start=\"0\"><li>app::draw()"));
+}
+
+TEST(Summary, TakesCheckedCoherentMemoryForProof) {
+  Report report;
+  report.add(Activity::kDevice, 1);
+  report.add(Activity::kCheckedBytes, 0);
+  EXPECT_THAT(describe_blind_spot(report), HasSubstr("never mapped non-coherent memory"));
+  EXPECT_THAT(format_summary(report, Colour::kOff), Not(HasSubstr("races")));
+  report.add(Activity::kCheckedBytes, 4096);
+  EXPECT_EQ(describe_blind_spot(report), "");
+  EXPECT_THAT(format_summary(report, Colour::kOff), HasSubstr("was checked for races"));
+}
+
+TEST(Figure, ShowsTheBytesAndResourcesOfCoherentMemoryButNoAtoms) {
+  const std::string figure = draw_memory(*sample_race().memory, {128, 132});
+  EXPECT_THAT(figure, HasSubstr(R"("marker" style="left:12.800%;width:0.400%")"));
+  EXPECT_THAT(figure, HasSubstr("this finding: bytes 128..132"));
+  EXPECT_THAT(figure, HasSubstr("buffer &quot;uniforms&quot;"));
+  for (const char* word : {"atom", "dirty", "stale"}) {
+    EXPECT_THAT(figure, Not(HasSubstr(word)));
+  }
 }
 
 TEST(Figure, DrawsEachAtomInItsState) {

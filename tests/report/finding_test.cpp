@@ -58,6 +58,54 @@ TEST(Identity, WithoutLinesJoinsTheReadsOfAFunctionButNotItsCalls) {
   EXPECT_NE(at(FindingKind::kMissingFlush, 1), at(FindingKind::kMissingFlush, 2));
 }
 
+TEST(Identity, WithoutLinesJoinsTheRacingAccessesOfAFunctionButNotItsCalls) {
+  const auto joins = [](FindingKind kind, const char* culprit) {
+    const auto at = [&](uint64_t offset) {
+      return identity_of(
+          {.kind = kind, .culprit = culprit, .stack = {{"f", "", 0, "app", offset}}});
+    };
+    return at(1) == at(2);
+  };
+  EXPECT_TRUE(joins(FindingKind::kWriteInFlight, "write"));
+  EXPECT_TRUE(joins(FindingKind::kReadInFlight, "read"));
+  EXPECT_TRUE(joins(FindingKind::kMissingHostBarrier, "read"));
+  EXPECT_FALSE(joins(FindingKind::kWriteInFlight, "submit"));
+  EXPECT_FALSE(joins(FindingKind::kMissingHostBarrier, "vkInvalidateMappedMemoryRanges"));
+}
+
+Finding without_line(Finding race) {
+  race.culprit = "submit";
+  race.stack = std::exchange(race.submitted_at, {});
+  return race;
+}
+
+TEST(FindingSet, FoldsARacingWriteWithoutALineIntoTheOneThatHasItInEitherOrder) {
+  const Finding race = sample_race();
+  for (const auto& order : {std::array{without_line(race), race}, {race, without_line(race)}}) {
+    FindingSet set;
+    for (const Finding& finding : {order[0], order[1], order[0], order[1]}) {
+      set.add(finding);
+    }
+    ASSERT_EQ(set.findings().size(), 1U);
+    EXPECT_EQ(set.findings()[0].culprit, "write");
+    EXPECT_EQ(set.findings()[0].count, 4U);
+  }
+}
+
+TEST(FindingSet, KeepsTheRacesOfAnotherSubmitOrAnotherLineApart) {
+  Finding other_submit = sample_race();
+  ++other_submit.submitted_at[0].line;
+  Finding other_line = sample_race();
+  ++other_line.stack[1].line;
+
+  FindingSet set;
+  for (const Finding& finding :
+       {without_line(sample_race()), without_line(other_submit), sample_race(), other_line}) {
+    EXPECT_NE(set.add(finding), nullptr);
+  }
+  EXPECT_EQ(set.findings().size(), 3U);
+}
+
 TEST(FindingSet, CountsThoseBeyondItsBoundInOneRemainder) {
   FindingSet set;
   Finding finding = sample_finding();
@@ -102,6 +150,14 @@ ERROR: vkstale: missing-invalidate
 SUMMARY: vkstale: missing-invalidate at download.cpp:12 in app::download
 ==================
 )");
+}
+
+TEST(Text, TellsBothSidesOfARaceAndNoAtomsOfCoherentMemory) {
+  const std::string text = format_finding(sample_race());
+  EXPECT_THAT(text, HasSubstr("Written at:\n    #0 memcpy"));
+  EXPECT_THAT(text, HasSubstr("Submitted at:\n    #0 app::draw() /src/draw.cpp:90"));
+  EXPECT_THAT(text, HasSubstr("(1000 bytes, type 1, coherent)"));
+  EXPECT_THAT(text, HasSubstr("SUMMARY: vkstale: write-in-flight at download.cpp:12"));
 }
 
 TEST(Text, LeavesOutThePartsThatAFindingLacks) {
@@ -171,6 +227,14 @@ TEST(Suppressions, KnowStarsAndAnchors) {
 TEST(Suppressions, LookAtFoldersOnlyIfThePatternHasASlash) {
   EXPECT_FALSE(hides("*:build"));
   EXPECT_TRUE(hides("*:/build/"));
+}
+
+TEST(Suppressions, MatchEitherSideOfARace) {
+  for (const char* rule : {"write-in-flight:app::download", "write-in-flight:draw.cpp"}) {
+    EXPECT_TRUE(Suppressions::parse(rule, "rules").hide_code(sample_race())) << rule;
+  }
+  EXPECT_FALSE(
+      Suppressions::parse("read-in-flight:draw\nfreed-in-use:*", "rules").hide_code(sample_race()));
 }
 
 TEST(Suppressions, MatchAVuid) {

@@ -181,6 +181,32 @@ TEST_F(Reporter, ANewInstanceBringsItsOwnSuppressions) {
   EXPECT_TRUE(reporter::report(bug));
 }
 
+TEST_F(Reporter, ASuppressedSubmitDoesNotHideTheSameWriteBesideAnother) {
+  suppress("write-in-flight:ASuppressedSubmitDoesNot");
+  Sighting race = new_bug(FindingKind::kWriteInFlight);
+  race.submitted_at = Stack::here();
+  EXPECT_FALSE(reporter::report(race));
+  race.submitted_at = new_bug().stack;
+  EXPECT_EQ(reporter::report(race).value().submitted_at.size(), 1U);
+}
+
+TEST_F(Reporter, ReportsOnlyTheKindsOfTheChosenFamilies) {
+  const auto kinds_under = [this](std::string_view checks) {
+    reporter::configure(parse_options(checks, options));
+    std::string names;
+    for (const KindInfo& info : all_kinds()) {
+      names += reporter::report(new_bug(info.kind)) ? std::string(info.name) + ' ' : "";
+    }
+    return names;
+  };
+  EXPECT_EQ(kinds_under("checks=coherence"),
+            "missing-flush missing-invalidate lost-host-write invalid-usage lost-device-write "
+            "missing-host-barrier ");
+  EXPECT_EQ(kinds_under("checks=races"),
+            "invalid-usage missing-host-barrier write-in-flight read-in-flight freed-in-use ");
+  EXPECT_EQ(printed(), 11U);
+}
+
 TEST_F(Reporter, RefusesALogThatCannotBeWritten) {
   options.log_path = scratch.path("no folder/log");
   EXPECT_THAT(refusal_of([&] { reporter::configure(options); }), HasSubstr("no folder/log"));

@@ -32,4 +32,15 @@ inline Finding sample_finding(const std::string& name = "staging") {
   };
 }
 
+// A write to coherent memory that raced with a submit.
+inline Finding sample_race() {
+  Finding race = sample_finding("uniforms");
+  race.kind = FindingKind::kWriteInFlight;
+  race.culprit = "write";
+  race.submitted_at = {{"app::draw()", "/src/draw.cpp", 90, "/build/app", 0x2000}};
+  race.memory->is_coherent = true;
+  race.memory->dirty = race.memory->stale = {};
+  return race;
+}
+
 }  // namespace vkstale::test

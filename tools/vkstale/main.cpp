@@ -113,7 +113,7 @@ Action declare_run(CLI::App& app) {
   app.add_flag("--require-device", arguments->require_device,
                "Fail if the command never makes a Vulkan device.");
   app.add_flag("--require-checked", arguments->require_checked,
-               "Fail if no mapped memory is checked: none is non-coherent, or watch is off.");
+               "Fail if no mapped memory is checked: none is mapped, or watch is off.");
   declare_outputs(app, arguments->outputs);
   for (const OptionSpec& option : option_table()) {
     if (option.name != "help") {
@@ -160,7 +160,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
 });
 
 int dispatch(std::span<char*> words) {
-  CLI::App app("A Vulkan driver whose non-coherent memory really is, and a checker.", "vkstale");
+  CLI::App app("A Vulkan driver on the CPU that checks a program's use of mapped memory.",
+               "vkstale");
   app.set_version_flag("--version", "vkstale " VKSTALE_VERSION);
   app.require_subcommand(0, 1);
   std::map<std::string, Action> actions;

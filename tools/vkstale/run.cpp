@@ -61,6 +61,9 @@ ChildProcess::Ending follow(ChildProcess child, ChannelReader& channel, FindingP
       printer.print(finding);
     }
   }
+  for (const Finding& finding : channel.confirm_open_suspicions()) {
+    printer.print(finding);
+  }
   return *ending;
 }
 
@@ -78,7 +81,12 @@ void print_ending(const Report& report, ChildProcess::Ending ending, const Optio
     log_line(fmt::format("the command exited with status {}", ending.status));
   }
   if (!options.watch) {
-    log_line("reads were not watched (watch=0), so a missing flush or invalidate may go untold");
+    log_line(
+        "reads were not watched (watch=0), so a missing flush or invalidate may go untold, and no "
+        "race is found");
+  }
+  if (!options.checks.coherence) {
+    log_line("missing flushes and invalidates were not reported, since `checks` lacks coherence");
   }
   write_all(STDERR_FILENO, format_summary(report, colour_for(STDERR_FILENO)));
   printer.print_whereabouts();

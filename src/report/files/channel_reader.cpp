@@ -42,20 +42,28 @@ ChannelReader::~ChannelReader() {
   unlink(path_.c_str());
 }
 
+void ChannelReader::take_record(const ChannelRecord& record, std::vector<Finding>& arrived) {
+  const bool is_known = std::any_of(records_.begin(), records_.end(), [&](const auto& known) {
+    return known.identity == record.identity;
+  });
+  // Taking only what was counted bounds the records as the tally is bounded.
+  if (!is_known && header_->tally.total(record.finding.kind, record.identity) > 0) {
+    arrived.push_back(record.finding);
+    records_.push_back(record);
+  }
+}
+
 void ChannelReader::take_line(std::vector<Finding>& arrived) {
   const std::string line = std::exchange(line_, {});
   if (line.empty()) {
     return;
   }
   try {
-    ChannelRecord record = parse_channel_record(line);
-    const bool is_known = std::any_of(records_.begin(), records_.end(), [&](const auto& known) {
-      return known.identity == record.identity;
-    });
-    // Taking only what was counted bounds the records as the tally is bounded.
-    if (!is_known && header_->tally.total(record.finding.kind, record.identity) > 0) {
-      arrived.push_back(record.finding);
-      records_.push_back(std::move(record));
+    const ChannelRecord record = parse_channel_record(line);
+    if (!record.is_suspected) {
+      take_record(record, arrived);
+    } else if (suspected_.size() < kMaxFindingsOfKind) {
+      suspected_.try_emplace(record.identity, record);
     }
   } catch (const InputError&) {
     return;
@@ -80,6 +88,20 @@ std::vector<Finding> ChannelReader::receive() {
 
 void ChannelReader::stop_listening() {
   flock(file_.get(), LOCK_UN);
+}
+
+std::vector<Finding> ChannelReader::confirm_open_suspicions() {
+  std::vector<Finding> confirmed;
+  for (const SuspicionTable::Entry& entry : header_->suspicions.entries()) {
+    if (is_process_running(file_.get(), entry.process)) {
+      continue;
+    }
+    header_->tally.count(entry.kind, entry.identity);
+    if (const auto described = suspected_.find(entry.identity); described != suspected_.end()) {
+      take_record(described->second, confirmed);
+    }
+  }
+  return confirmed;
 }
 
 Report ChannelReader::report() const {

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "base/file_descriptor.hpp"
@@ -28,17 +29,23 @@ class ChannelReader {
   // A process that outlives the run prints its findings itself from now on.
   void stop_listening();
 
+  // Counts the suspicions that ended processes left open as sightings, and returns the findings
+  // that are new by that. Call it once, after the last receive().
+  std::vector<Finding> confirm_open_suspicions();
+
   // The findings received so far, with their counts of now.
   Report report() const;
 
  private:
   void take_line(std::vector<Finding>& arrived);
+  void take_record(const ChannelRecord& record, std::vector<Finding>& arrived);
 
   std::string path_;
   FileDescriptor file_;
   MappedChannelHeader header_;
   std::string line_;  // As much of the next line as has been written.
   std::vector<ChannelRecord> records_;
+  std::unordered_map<uint64_t, ChannelRecord> suspected_;  // By identity.
 };
 
 }  // namespace vkstale

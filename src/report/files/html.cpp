@@ -69,7 +69,7 @@ std::string list_blind_spots(const Report& report) {
   for (const auto& [reason, unchecked] : report.unchecked()) {
     html += note(describe_unchecked(unchecked));
   }
-  return html + note(describe_blind_spot(report)) + note(describe_advice(report));
+  return html + note(describe_blind_spot(report)) + note(describe_coverage(report));
 }
 
 std::string list_contents(const std::vector<Finding>& findings) {
@@ -104,6 +104,7 @@ std::string tell_details(const Finding& finding) {
   std::string html = wrap("<h3>Fix</h3><p class=\"fix\"><code>", finding.fix, "</code></p>");
   html += wrap("<h3>Near miss</h3><p>", finding.near_miss, "</p>");
   html += list_frames(describe_culprit(finding), finding.stack);
+  html += list_frames("Submitted at", finding.submitted_at);
   if (finding.memory) {
     html += list_frames("Allocated at", finding.memory->allocated_at);
   }

@@ -64,6 +64,16 @@ class Field {
 
   bool is_null() const { return value_.is_null(); }
 
+  // False if the key is absent, as it is in what an earlier release wrote.
+  bool flag(std::string_view key) const {
+    if (!has(key)) {
+      return false;
+    }
+    const Field field = (*this)[key];
+    field.require(field.value_.is_boolean(), "true or false");
+    return field.value_.get<bool>();
+  }
+
   std::string text() const {
     require(value_.is_string(), "a string");
     return value_.get<std::string>();
@@ -118,6 +128,7 @@ MemorySnapshot read_memory(const Field& field) {
           .size = field["size"].number(),
           .type_index = field["type_index"].number<uint32_t>(),
           .atom_size = field["atom_size"].number<uint32_t>(),
+          .is_coherent = field.flag("coherent"),
           .dirty = field["dirty_atoms"].list(read_range<AtomRange>),
           .stale = field["stale_atoms"].list(read_range<AtomRange>),
           .resources = field["resources"].list(read_resource),
@@ -140,6 +151,9 @@ Finding read_finding(const Field& field) {
   finding.range = read_range<ByteRange>(field["range"]);
   finding.culprit = field["culprit"].text();
   finding.stack = field["stack"].list(read_frame);
+  if (field.has("submitted_at")) {
+    finding.submitted_at = field["submitted_at"].list(read_frame);
+  }
   if (!field["memory"].is_null()) {
     finding.memory = read_memory(field["memory"]);
   }
@@ -213,7 +227,7 @@ Report load_report(const std::string& path) {
 ChannelRecord parse_channel_record(std::string_view line) {
   const nlohmann::json document = parse_document(line);
   const Field root(document);
-  return {root["identity"].number(), read_finding(root["finding"])};
+  return {root["identity"].number(), read_finding(root["finding"]), root.flag("suspected")};
 }
 
 }  // namespace vkstale

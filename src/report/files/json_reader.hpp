@@ -18,6 +18,7 @@ Report load_report(const std::string& path);
 struct ChannelRecord {
   uint64_t identity = 0;
   Finding finding;
+  bool is_suspected = false;
 };
 
 ChannelRecord parse_channel_record(std::string_view line);

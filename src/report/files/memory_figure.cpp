@@ -22,6 +22,9 @@ constexpr std::string_view kLegend = R"(<ul class="legend"><li><i class="clean">
                                      R"(<li><i class="dirty stale"></i>both</li>)"
                                      R"(<li><i class="clean offending"></i>this finding</li></ul>)";
 
+constexpr std::string_view kCoherentLegend =
+    R"(<ul class="legend"><li><i class="clean offending"></i>this finding: {}</li></ul>)";
+
 ByteRange bytes_of(AtomRange atoms, const MemorySnapshot& memory) {
   const ByteRange bytes{saturating_multiply(atoms.begin, memory.atom_size),
                         saturating_multiply(atoms.end, memory.atom_size)};
@@ -102,10 +105,14 @@ std::string draw_atoms(const MemorySnapshot& memory, ByteRange offending) {
 }  // namespace
 
 std::string draw_memory(const MemorySnapshot& memory, ByteRange offending) {
+  // Atoms mean nothing in coherent memory.
+  const std::string detail = memory.is_coherent
+                                 ? fmt::format(kCoherentLegend, describe_bytes(offending))
+                                 : fmt::format("{}\n{}", draw_atoms(memory, offending), kLegend);
   return fmt::format(
-      "<figure><figcaption><strong>{}</strong> {}</figcaption>\n{}\n{}\n{}\n{}</figure>\n",
+      "<figure><figcaption><strong>{}</strong> {}</figcaption>\n{}\n{}\n{}</figure>\n",
       html_text(describe_memory(memory)), describe_layout(memory), draw_overview(memory, offending),
-      draw_resources(memory), draw_atoms(memory, offending), kLegend);
+      draw_resources(memory), detail);
 }
 
 }  // namespace vkstale

@@ -103,6 +103,9 @@ const Frame* best_frame(std::span<const Frame> stack, const fs::path& root) {
 // GitHub refuses the whole log if one result has no file, so there is always a frame with one.
 Frame frame_to_annotate(const Finding& finding, const Frame& program, const fs::path& root) {
   const Frame* frame = best_frame(finding.stack, root);
+  if (frame == nullptr) {
+    frame = best_frame(finding.submitted_at, root);
+  }
   if (frame == nullptr && finding.memory) {
     frame = best_frame(finding.memory->allocated_at, root);
   }
@@ -156,6 +159,9 @@ Json result_of(const Finding& finding, const Frame& program, const fs::path& roo
   result["locations"].push_back(location_of(frame_to_annotate(finding, program, root), root));
   if (!finding.stack.empty()) {
     result["stacks"].push_back(stack_of(describe_culprit(finding), finding.stack, root));
+  }
+  if (!finding.submitted_at.empty()) {
+    result["stacks"].push_back(stack_of("Submitted at", finding.submitted_at, root));
   }
   if (finding.memory && !finding.memory->allocated_at.empty()) {
     result["stacks"].push_back(stack_of("Allocated at", finding.memory->allocated_at, root));

@@ -57,19 +57,27 @@ std::string_view describe_blind_spot(const Report& report) {
   if (report.total(Activity::kDevice) == 0) {
     return "nothing was checked: the program never made a Vulkan device";
   }
+  if (report.total(Activity::kCheckedBytes) > 0) {
+    return {};
+  }
   if (report.total(Activity::kNonCoherentMap) == 0) {
     return "the program never mapped non-coherent memory, so it had no flush or invalidate to miss";
   }
-  if (report.has_total(Activity::kCheckedBytes) && report.total(Activity::kCheckedBytes) == 0) {
+  if (report.has_total(Activity::kCheckedBytes)) {
     return "none of the memory that the program mapped was watched";
   }
   return {};
 }
 
-std::string_view describe_advice(const Report& report) {
+std::string_view describe_coverage(const Report& report) {
   if (report.total(Activity::kDevice) == 0 && report.total(Activity::kDeviceListing) > 0) {
     return "the program listed the device and did not open it; if it passes over CPU devices, try "
            "--device-type integrated or --device-type discrete";
+  }
+  if (report.total(Activity::kNonCoherentMap) == 0 && report.total(Activity::kCheckedBytes) > 0) {
+    return "the program never mapped non-coherent memory, so it had no flush or invalidate to "
+           "miss; "
+           "its coherent memory was checked for races";
   }
   return {};
 }
@@ -79,7 +87,7 @@ std::string format_summary(const Report& report, Colour colour) {
   for (const auto& [reason, unchecked] : report.unchecked()) {
     text += fmt::format("vkstale: {}\n", printable(describe_unchecked(unchecked)));
   }
-  for (const std::string_view note : {describe_blind_spot(report), describe_advice(report)}) {
+  for (const std::string_view note : {describe_blind_spot(report), describe_coverage(report)}) {
     if (!note.empty()) {
       text += fmt::format("vkstale: {}\n", paint(note, style::kBold, colour));
     }

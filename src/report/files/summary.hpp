@@ -20,7 +20,7 @@ std::string describe_unchecked(const Unchecked& unchecked);
 // Why a report without findings proves nothing. Empty if it does prove something.
 std::string_view describe_blind_spot(const Report& report);
 
-// What may get the program checked next time. Empty if the report suggests nothing.
-std::string_view describe_advice(const Report& report);
+// What may get the program checked next time, or which checks did not apply to it. May be empty.
+std::string_view describe_coverage(const Report& report);
 
 }  // namespace vkstale
