@@ -104,6 +104,65 @@ uint32_t missing_host_barrier_mended(Scene& scene) {
   return scene.words[0];
 }
 
+uint32_t missing_host_barrier_coherent(Scene& scene) {
+  vkCmdFillBuffer(scene.commands, scene.coherent_buffer, 0, 4, 42);
+  scene.submit_commands_and_wait();
+  return scene.coherent_words[0];
+}
+
+uint32_t missing_host_barrier_coherent_mended(Scene& scene) {
+  vkCmdFillBuffer(scene.commands, scene.coherent_buffer, 0, 4, 42);
+  const VkMemoryBarrier to_host{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr,
+                                VK_ACCESS_TRANSFER_WRITE_BIT, VK_ACCESS_HOST_READ_BIT};
+  vkCmdPipelineBarrier(scene.commands, VK_PIPELINE_STAGE_TRANSFER_BIT, VK_PIPELINE_STAGE_HOST_BIT,
+                       0, 1, &to_host, 0, nullptr, 0, nullptr);
+  scene.submit_commands_and_wait();
+  return scene.coherent_words[0];
+}
+
+uint32_t write_in_flight(Scene& scene) {
+  scene.coherent_words[0] = 42;
+  scene.submit_copy(0, 16);
+  scene.coherent_words[0] = 7;  // For the next frame.
+  vkWaitForFences(scene.device, 1, &scene.fence, VK_TRUE, UINT64_MAX);
+  return scene.coherent_words[16];
+}
+
+uint32_t write_in_flight_mended(Scene& scene) {
+  scene.coherent_words[0] = 42;
+  scene.submit_copy(0, 16);
+  scene.coherent_words[1] = 7;  // The next frame has a word of its own.
+  vkWaitForFences(scene.device, 1, &scene.fence, VK_TRUE, UINT64_MAX);
+  return scene.coherent_words[16];
+}
+
+uint32_t read_in_flight(Scene& scene) {
+  scene.submit_write(0, 42);
+  const uint32_t result = scene.coherent_words[0];
+  vkWaitForFences(scene.device, 1, &scene.fence, VK_TRUE, UINT64_MAX);
+  return result;
+}
+
+uint32_t read_in_flight_mended(Scene& scene) {
+  scene.submit_write(0, 42);
+  vkWaitForFences(scene.device, 1, &scene.fence, VK_TRUE, UINT64_MAX);
+  return scene.coherent_words[0];
+}
+
+uint32_t freed_in_use(Scene& scene) {
+  VkDeviceMemory staging = scene.submit_upload(0, 42);
+  vkFreeMemory(scene.device, staging, nullptr);
+  vkWaitForFences(scene.device, 1, &scene.fence, VK_TRUE, UINT64_MAX);
+  return scene.coherent_words[0];
+}
+
+uint32_t freed_in_use_mended(Scene& scene) {
+  VkDeviceMemory staging = scene.submit_upload(0, 42);
+  vkWaitForFences(scene.device, 1, &scene.fence, VK_TRUE, UINT64_MAX);
+  vkFreeMemory(scene.device, staging, nullptr);
+  return scene.coherent_words[0];
+}
+
 struct Example {
   std::string_view finding;
   uint32_t (*wrong)(Scene&);
@@ -117,6 +176,11 @@ constexpr Example kExamples[] = {
     {"invalid-usage", invalid_usage, invalid_usage_mended},
     {"lost-device-write", lost_device_write, lost_device_write_mended},
     {"missing-host-barrier", missing_host_barrier, missing_host_barrier_mended},
+    {"missing-host-barrier-coherent", missing_host_barrier_coherent,
+     missing_host_barrier_coherent_mended},
+    {"write-in-flight", write_in_flight, write_in_flight_mended},
+    {"read-in-flight", read_in_flight, read_in_flight_mended},
+    {"freed-in-use", freed_in_use, freed_in_use_mended},
 };
 
 }  // namespace

@@ -1,12 +1,17 @@
 // What the examples start from. The tests' harness stands in for a program's own set-up code.
 #pragma once
 
+#include <optional>
+
 #include "tests/support/commands.hpp"
 
 class Scene {
   vkstale::test::Device owner_{{.layers = false}};
   vkstale::test::MappedBuffer mapped_{owner_, 4096};
+  vkstale::test::MappedBuffer coherent_{owner_, 4096, vkstale::test::MemoryKind::kCoherent};
+  std::optional<vkstale::test::Buffer> staging_;
   vkstale::test::Commands recording_{owner_};
+  vkstale::test::Fence fence_{owner_};
 
  public:
   // A range of the memory, in bytes.
@@ -24,9 +29,41 @@ class Scene {
 
   void submit_commands_and_wait() { recording_.run(); }
 
+  // Each of the next three submits a command and a barrier to the host, and does not wait. The
+  // submission signals `fence`. An index is that of a word of the coherent memory.
+  void submit_copy(VkDeviceSize from, VkDeviceSize to) {
+    recording_.copy(coherent_, coherent_, 4, 4 * from, 4 * to).host_barrier();
+    recording_.submit({.fence = fence});
+  }
+  void submit_write(VkDeviceSize index, uint32_t value) {
+    recording_.fill(coherent_, value, 4 * index, 4).host_barrier();
+    recording_.submit({.fence = fence});
+  }
+  // Copies `value` from new memory, which the caller must free.
+  VkDeviceMemory submit_upload(VkDeviceSize index, uint32_t value) {
+    staging_.emplace(owner_, 4, vkstale::test::kTransferUsage);
+    const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr,
+                                    staging_->requirements().size,
+                                    owner_.memory_type(vkstale::test::MemoryKind::kCoherent)};
+    VkDeviceMemory memory = VK_NULL_HANDLE;
+    VK_CHECK(vkAllocateMemory(device, &info, nullptr, &memory));
+    staging_->bind(memory);
+    void* mapped = nullptr;
+    VK_CHECK(vkMapMemory(device, memory, 0, VK_WHOLE_SIZE, 0, &mapped));
+    *static_cast<uint32_t*>(mapped) = value;
+
+    recording_.copy(*staging_, coherent_, 4, 0, 4 * index).host_barrier();
+    recording_.submit({.fence = fence});
+    return memory;
+  }
+
   VkDevice device = owner_;
   // 4096 bytes of non-coherent memory with 64-byte atoms, and their mapping.
   VkBuffer buffer = mapped_;
   uint32_t* words = reinterpret_cast<uint32_t*>(mapped_.at());
+  // 4096 bytes of coherent memory, and their mapping.
+  VkBuffer coherent_buffer = coherent_;
+  uint32_t* coherent_words = reinterpret_cast<uint32_t*>(coherent_.at());
   VkCommandBuffer commands = recording_;
+  VkFence fence = fence_;
 };

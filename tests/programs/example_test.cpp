@@ -9,12 +9,14 @@ struct Example {
   std::string finding;
   int status;
   bool spoils_the_result;
+  std::string variant;  // Tells the examples of one finding apart.
 };
 
 class Examples : public testing::TestWithParam<Example> {
  protected:
   static Outcome run(const char* twin) {
-    return run_program(under_the_checker() + Command{FINDINGS_EXAMPLE, GetParam().finding, twin});
+    const std::string example = GetParam().finding + GetParam().variant;
+    return run_program(under_the_checker() + Command{FINDINGS_EXAMPLE, example, twin});
   }
 };
 
@@ -40,7 +42,12 @@ INSTANTIATE_TEST_SUITE_P(
                     Example{"LostHostWrite", "lost-host-write", kErrorStatus, true},
                     Example{"InvalidUsage", "invalid-usage", kErrorStatus, false},
                     Example{"LostDeviceWrite", "lost-device-write", 0, true},
-                    Example{"MissingHostBarrier", "missing-host-barrier", 0, false}),
+                    Example{"MissingHostBarrier", "missing-host-barrier", 0, false},
+                    Example{"MissingHostBarrierOnCoherentMemory", "missing-host-barrier", 0, false,
+                            "-coherent"},
+                    Example{"WriteInFlight", "write-in-flight", kErrorStatus, true},
+                    Example{"ReadInFlight", "read-in-flight", kErrorStatus, true},
+                    Example{"FreedInUse", "freed-in-use", kErrorStatus, false}),
     kByName);
 
 TEST(Recipe, PassesACorrectTest) {
@@ -86,7 +93,7 @@ void expect_page_to_quote(const std::string& page, const std::string& example, s
 }
 
 TEST(Manual, ShowsBothExamplesOfEachFindingAsTheyAreCompiled) {
-  expect_page_to_quote("findings.md", "findings.cpp", 2 * 6);
+  expect_page_to_quote("findings.md", "findings.cpp", 2 * 10);
 }
 
 TEST(Manual, ShowsTheRecipeAsItIsCompiled) {
