@@ -10,10 +10,22 @@ TEST_F(Coverage, RequireCheckedPassesARunThatWatchedNonCoherentMemory) {
   EXPECT_EQ(sh("vkstale run --require-checked -- subject round_trip").status, 0);
 }
 
+TEST_F(Coverage, RequireCheckedPassesARunThatCheckedCoherentMemoryForRaces) {
+  const Outcome outcome = sh("vkstale run --require-checked -- subject use_coherent_memory");
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_THAT(outcome.err, HasSubstr("its coherent memory was checked for races"));
+}
+
+TEST_F(Coverage, SaysWhenCoherenceIsNotAmongTheChecks) {
+  const Outcome outcome = sh("vkstale run --checks races -- subject forget_flush");
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_THAT(outcome.err, HasSubstr("missing flushes and invalidates were not reported"));
+}
+
 TEST_F(Coverage, RequireCheckedFailsEveryRunThatWatchedNoMemory) {
   for (const std::string rest :
-       {"-- true", "-- subject", "-- subject use_coherent_memory", "--watch=0 subject round_trip",
-        "-- env VKSTALE_OPTIONS=watch=0 subject round_trip"}) {
+       {"-- true", "-- subject", "--checks coherence subject use_coherent_memory",
+        "--watch=0 subject round_trip", "-- env VKSTALE_OPTIONS=watch=0 subject round_trip"}) {
     const Outcome outcome = sh("vkstale run --require-checked " + rest);
     EXPECT_EQ(outcome.status, 1) << rest;
     EXPECT_THAT(outcome.err, HasSubstr("no mapped memory was checked")) << rest;
