@@ -90,6 +90,9 @@ std::string describe_memory(const MemorySnapshot& memory) {
 }
 
 std::string describe_layout(const MemorySnapshot& memory) {
+  if (memory.is_coherent) {
+    return fmt::format("{} bytes, type {}, coherent", memory.size, memory.type_index);
+  }
   return fmt::format("{} bytes, type {}, {}-byte atoms", memory.size, memory.type_index,
                      memory.atom_size);
 }
@@ -124,6 +127,9 @@ std::string describe_culprit(const Finding& finding) {
   if (finding.culprit == "read") {
     return "Read at";
   }
+  if (finding.culprit == "write") {
+    return "Written at";
+  }
   if (finding.culprit == "submit") {
     return "Submitted at";
   }
@@ -155,6 +161,7 @@ std::string format_finding(const Finding& finding, Colour colour) {
   std::string text = std::string(kRule) + format_title(finding, colour);
   text += fmt::format("  {}\n", paint(printable(finding.message), style::kBold, colour));
   text += section(describe_culprit(finding), format_stack(finding.stack, colour), colour);
+  text += section("Submitted at", format_stack(finding.submitted_at, colour), colour);
   if (finding.memory) {
     text += section("Location", format_location(finding), colour);
     text += section("Allocated at", format_stack(finding.memory->allocated_at, colour), colour);
