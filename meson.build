@@ -23,6 +23,10 @@ add_project_arguments(
 )
 add_project_arguments('-fvisibility-inlines-hidden', language: 'cpp')
 
+if get_option('optimization') == '0' or get_option('b_sanitize') != 'none'
+  add_project_arguments('-DVKSTALE_CHECK_LOCKS', language: 'cpp')
+endif
+
 project_includes = include_directories('.', 'src', 'include')
 
 threads_dep = dependency('threads')

@@ -176,12 +176,21 @@ void free_memory(VkDevice handle, VkDeviceMemory freed, const VkAllocationCallba
   }
   Device& device = Device::of(handle);
   device.run([&] {
-    live_allocation(device, freed, "vkFreeMemory", "vkFreeMemory");
-    const Owned<CheckedAllocation> memory = device.checker.allocations().remove(freed);
+    const bool must_stay = device.submissions().judge_free(
+        live_allocation(device, freed, "vkFreeMemory", "vkFreeMemory"));
+    Owned<CheckedAllocation> memory = device.checker.allocations().remove(freed);
     send_memory_report(device,
                        memory->is_import() ? VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_UNIMPORT_EXT
                                            : VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT,
                        *memory);
+    if (must_stay && callbacks == nullptr) {
+      device.checker.before_free(*memory);
+      device.submissions().defer(
+          [&device, kept = std::shared_ptr<CheckedAllocation>(std::move(memory))] {
+            device.call.FreeMemory(device.handle, kept->handle, nullptr);
+          });
+      return;
+    }
     device.call.FreeMemory(handle, freed, callbacks);
     device.checker.before_free(*memory);
   });

@@ -149,14 +149,14 @@ void destroy_render_pass(VkDevice handle, VkRenderPass pass,
                          const VkAllocationCallbacks* callbacks) {
   Device& device = Device::of(handle);
   device.host_dependencies.remove(pass);
-  device.call.DestroyRenderPass(handle, pass, callbacks);
+  device.destroy_after_held_work(device.call.DestroyRenderPass, pass, callbacks);
 }
 
 template <auto kBegin, typename Contents>
 void begin_render_pass(VkCommandBuffer handle, const VkRenderPassBeginInfo* info,
                        Contents contents) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
-  buffer.log.order.add_work();
+  buffer.log.add_shader_work();
   if (buffer.device.host_dependencies.find(info->renderPass) != nullptr) {
     buffer.log.add_barrier();
   }

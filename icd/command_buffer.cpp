@@ -6,15 +6,23 @@
 
 namespace vkstale::icd {
 
+// A command cannot fail, so an object for which there is no memory goes unnoted.
+void CommandBuffer::note_use(uint64_t object) noexcept {
+  if (device.submissions().checks_races() &&
+      (used_objects.empty() || used_objects.back() != object)) {
+    to_result([&] { used_objects.push_back(object); });
+  }
+}
+
 CommandPool::~CommandPool() {
   for (const auto& [handle, buffer] : buffers_) {
     Directory<CommandBuffer>::remove(handle);
   }
 }
 
-void CommandPool::add(Device& device, VkCommandBuffer handle) {
-  Directory<CommandBuffer>::add(handle,
-                                buffers_.try_emplace(handle, CommandBuffer{device}).first->second);
+void CommandPool::add(Device& device, VkCommandPool pool, VkCommandBuffer handle) {
+  Directory<CommandBuffer>::add(
+      handle, buffers_.try_emplace(handle, CommandBuffer{device, pool}).first->second);
 }
 
 void CommandPool::remove(VkCommandBuffer handle) {
@@ -38,6 +46,7 @@ VkResult create_pool(VkDevice handle, const VkCommandPoolCreateInfo* info,
 // Ours goes first, here and below: once the engine's has gone, another thread may get its handle.
 void destroy_pool(VkDevice handle, VkCommandPool pool, const VkAllocationCallbacks* callbacks) {
   Device& device = Device::of(handle);
+  device.submissions().run_users_of(handle_number(pool));
   device.command_pools.remove(pool);
   device.call.DestroyCommandPool(handle, pool, callbacks);
 }
@@ -47,6 +56,7 @@ void free_buffers(VkDevice handle, VkCommandPool pool, uint32_t count,
   Device& device = Device::of(handle);
   CommandPool* ours = device.command_pools.find(pool);
   for (VkCommandBuffer buffer : std::span(buffers, count)) {
+    device.submissions().run_users_of(handle_number(buffer));
     ours->remove(buffer);
   }
   device.call.FreeCommandBuffers(handle, pool, count, buffers);
@@ -62,7 +72,7 @@ VkResult allocate_buffers(VkDevice handle, const VkCommandBufferAllocateInfo* in
   const VkResult recorded = to_result([&] {
     CommandPool* pool = device.command_pools.find(info->commandPool);
     for (VkCommandBuffer buffer : std::span(out, info->commandBufferCount)) {
-      pool->add(device, buffer);
+      pool->add(device, info->commandPool, buffer);
     }
   });
   if (recorded != VK_SUCCESS) {
@@ -75,9 +85,23 @@ VkResult allocate_buffers(VkDevice handle, const VkCommandBufferAllocateInfo* in
 // However a command buffer is reset, it must be begun before it is used again.
 VkResult begin(VkCommandBuffer handle, const VkCommandBufferBeginInfo* info) {
   CommandBuffer& buffer = CommandBuffer::of(handle);
+  buffer.device.submissions().run_users_of(handle_number(handle));
   buffer.log.clear();
+  buffer.used_objects.clear();
   buffer.leading_copy.reset();
   return buffer.device.call.BeginCommandBuffer(handle, info);
+}
+
+VkResult reset_buffer(VkCommandBuffer handle, VkCommandBufferResetFlags flags) {
+  Device& device = CommandBuffer::of(handle).device;
+  device.submissions().run_users_of(handle_number(handle));
+  return device.call.ResetCommandBuffer(handle, flags);
+}
+
+VkResult reset_pool(VkDevice handle, VkCommandPool pool, VkCommandPoolResetFlags flags) {
+  Device& device = Device::of(handle);
+  device.submissions().run_users_of(handle_number(pool));
+  return device.call.ResetCommandPool(handle, pool, flags);
 }
 
 void execute_commands(VkCommandBuffer handle, uint32_t count, const VkCommandBuffer* secondaries) {
@@ -85,6 +109,11 @@ void execute_commands(VkCommandBuffer handle, uint32_t count, const VkCommandBuf
   for (VkCommandBuffer secondary : std::span(secondaries, count)) {
     const CommandBuffer& executed = CommandBuffer::of(secondary);
     buffer.log.append(executed.log);
+    buffer.note_use(handle_number(secondary));
+    buffer.note_use(handle_number(executed.pool));
+    for (const uint64_t object : executed.used_objects) {
+      buffer.note_use(object);
+    }
     buffer.log.unjudged_copies += executed.leading_copy ? 1 : 0;
   }
   buffer.device.call.CmdExecuteCommands(handle, count, secondaries);
@@ -97,7 +126,7 @@ template <typename... Arguments, void (*DeviceDispatch::*kCommand)(VkCommandBuff
 struct Work<kCommand> {
   static void record(VkCommandBuffer handle, Arguments... arguments) {
     CommandBuffer& buffer = CommandBuffer::of(handle);
-    buffer.log.order.add_work();
+    buffer.log.add_shader_work();
     (buffer.device.call.*kCommand)(handle, arguments...);
   }
 };
@@ -115,6 +144,8 @@ constexpr EntryPoint kCommandBufferTable[] = {
     {"vkCreateCommandPool", erased<create_pool>},
     {"vkDestroyCommandPool", erased<destroy_pool>},
     {"vkFreeCommandBuffers", erased<free_buffers>},
+    {"vkResetCommandBuffer", erased<reset_buffer>},
+    {"vkResetCommandPool", erased<reset_pool>},
     VKSTALE_WORK(CmdBeginRendering),
     VKSTALE_WORK(CmdCopyQueryPoolResults),
     VKSTALE_WORK(CmdDispatch),

@@ -15,9 +15,15 @@ struct CommandBuffer {
     return Directory<CommandBuffer>::find(handle);
   }
 
+  void note_use(uint64_t object) noexcept;
+
   Device& device;
+  VkCommandPool pool;
   CommandLog log;
   std::optional<IndirectCopy> leading_copy;  // If an indirect copy is the first work.
+  // Where work is held: its secondary command buffers, and the pools of those and of its descriptor
+  // sets.
+  std::pmr::vector<uint64_t> used_objects{heap()};
 };
 
 // Like the engine's pool, it is the program's to synchronize.
@@ -27,7 +33,7 @@ class CommandPool {
   CommandPool(const CommandPool&) = delete;
   ~CommandPool();
 
-  void add(Device& device, VkCommandBuffer handle);
+  void add(Device& device, VkCommandPool pool, VkCommandBuffer handle);
   void remove(VkCommandBuffer handle);
 
  private:

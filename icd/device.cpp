@@ -21,6 +21,12 @@ Device::~Device() {
   deliver_findings();
 }
 
+bool Device::is_any_shared(std::span<const SyncPoint> semaphores) const {
+  return std::ranges::any_of(semaphores, [this](SyncPoint point) {
+    return shared_semaphores.find(reinterpret_cast<VkSemaphore>(point.object)) != nullptr;
+  });
+}
+
 bool Device::has_extension(std::string_view name) const {
   return std::find(setup.own_extensions.begin(), setup.own_extensions.end(), name) !=
          setup.own_extensions.end();
@@ -49,7 +55,11 @@ void destroy_device(VkDevice handle, const VkAllocationCallbacks* callbacks) {
   }
   Device& found = Device::of(handle);
   const Owned<Device> device(&found, {found.allocator});
+  to_result([&] { device->submissions().before_idle_wait(std::nullopt); });
   Directory<Device>::remove_all_of(*device);
+  if (device->spare_fence != VK_NULL_HANDLE) {
+    device->call.DestroyFence(handle, device->spare_fence, nullptr);
+  }
   // The engine goes first: its threads may still be using our pages.
   device->call.DestroyDevice(handle, callbacks);
 }
@@ -60,6 +70,9 @@ VkResult set_object_name(VkDevice handle, const VkDebugUtilsObjectNameInfoEXT* i
     const std::string_view name = info->pObjectName != nullptr ? info->pObjectName : "";
     if (info->objectType == VK_OBJECT_TYPE_BUFFER || info->objectType == VK_OBJECT_TYPE_IMAGE) {
       device.checker.resources().rename(info->objectHandle, name);
+    } else if (info->objectType == VK_OBJECT_TYPE_FENCE ||
+               info->objectType == VK_OBJECT_TYPE_SEMAPHORE) {
+      device.submissions().set_name(info->objectHandle, name);
     } else if (info->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY) {
       device.checker.allocations().visit(reinterpret_cast<VkDeviceMemory>(info->objectHandle),
                                          [&](CheckedAllocation& memory) {

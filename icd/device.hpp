@@ -24,14 +24,21 @@ struct DeviceSetup {
 // Stands for a render pass that has a dependency to the host. Others have no record.
 struct HostDependency {};
 
-// Stands for a fence whose payload another fence shares. Others have no record.
+// Stands for a fence or a semaphore whose payload is shared with others. Others have no record.
 struct SharedPayload {};
+
+// The pool of each descriptor set. Sets that have gone stay until their handle is used again.
+struct DescriptorSets {
+  std::shared_mutex mutex;
+  std::pmr::unordered_map<VkDescriptorSet, VkDescriptorPool> pools{heap()};
+};
 
 struct Swapchain {
   explicit Swapchain(const VkSwapchainCreateInfoKHR& info)
       : description(Resource::describe(info)) {}
 
-  const Resource description;  // Of each image.
+  const Resource description;                // Of each image.
+  std::atomic<bool> has_bad_result = false;  // Of a present that was held.
   std::mutex mutex;
   std::pmr::set<VkImage> images{heap()};  // Those that the program has asked for.
 };
@@ -43,6 +50,8 @@ struct Device {
   static Device& of(VkDevice handle) { return Directory<Device>::find(handle); }
   static Device& of(VkQueue handle) { return Directory<Device>::find(handle); }
 
+  // Whether others can signal, or wait for, one of these semaphores.
+  bool is_any_shared(std::span<const SyncPoint> semaphores) const;
   bool has_extension(std::string_view name) const;
 
   HostAllocator object_allocator(const VkAllocationCallbacks* callbacks) const {
@@ -73,6 +82,20 @@ struct Device {
     return made;
   }
 
+  // Has the engine destroy an object once no held work can use it. Allocation callbacks may run
+  // only inside the program's call, so with those the work runs now.
+  template <typename Destroy, typename Handle>
+  void destroy_after_held_work(Destroy engine_destroy, Handle object,
+                               const VkAllocationCallbacks* callbacks) {
+    const auto destroy = [=, device = handle] { engine_destroy(device, object, callbacks); };
+    const auto defer = [&] { submissions().defer(destroy); };
+    if (callbacks != nullptr || !submissions().holds_any() || to_result(defer) != VK_SUCCESS) {
+      submissions().run_runnable();
+      destroy();
+    }
+  }
+
+  Submissions& submissions() { return checker.submissions(); }
   void deliver_findings();
 
   Instance& instance;
@@ -85,7 +108,14 @@ struct Device {
   HandleTable<VkCommandPool, Owned<CommandPool>> command_pools;
   HandleTable<VkRenderPass, Owned<HostDependency>> host_dependencies;
   HandleTable<VkFence, Owned<SharedPayload>> shared_fences;
+  HandleTable<VkSemaphore, Owned<SharedPayload>> shared_semaphores;
+  DescriptorSets descriptor_sets;  // Only where work is held.
   HandleTable<VkSwapchainKHR, Owned<Swapchain>> swapchains;
+
+  // Tells when held work is done that has no fence of the program's. Made when it is first needed.
+  VkFence spare_fence = VK_NULL_HANDLE;
+  // The engine has refused work whose submit had already succeeded.
+  std::atomic<bool> is_lost = false;
 };
 
 // Turns an engine's complaint about a command into a finding.

@@ -88,16 +88,14 @@ DeviceSetup read_setup(const Instance& instance, VkPhysicalDevice physical,
   setup.engine_memory_type = coherent_engine_type(instance, physical);
 
   const PlacedFeatures placed = placed_features(info);
-  setup.checks = {
-      .watch = instance.options.watch,
-      .single_queue = info.queueCreateInfoCount == 1 && info.pQueueCreateInfos->queueCount == 1,
-      .features = placed,
-  };
+  const Options& options = instance.options;
+  setup.checks = {{options.watch, options.holds_work(), options.origins}, placed};
   setup.memory = {
       .max_allocation_size = max_allocation_size(instance, physical),
       .when_full = behaviour_when_full(info),
       .separate_mappings = placed.placed || placed.unmap_reserve,
       .sparse = wants_sparse(info),
+      .snapshots = options.holds_work(),
   };
   if (setup.memory.sparse && instance.types.sparse == 0) {
     throw VulkanError(VK_ERROR_FEATURE_NOT_PRESENT);

@@ -41,6 +41,13 @@ const EntryPoint* find_for_device(std::string_view name) {
       name);
 }
 
+const EntryPoint* find_for_device(std::string_view name, const Options& options) {
+  const EntryPoint* entry = find_for_device(name);
+  return entry == nullptr && options.holds_work()
+             ? find_in({kDestructionEntryPoints, kPresentEntryPoints}, name)
+             : entry;
+}
+
 // `engines` is what the engine gives for the name.
 PFN_vkVoidFunction choose(const EntryPoint* entry, std::string_view name,
                           PFN_vkVoidFunction engines, bool extension_enabled) {
@@ -65,7 +72,7 @@ PFN_vkVoidFunction get_instance_proc_addr(VkInstance handle, const char* name) n
   }
   const EntryPoint* entry = find_in({kInstanceEntryPoints, kMessengerEntryPoints}, name);
   entry = entry != nullptr ? entry : find_for_physical_device(name);
-  entry = entry != nullptr ? entry : find_for_device(name);
+  entry = entry != nullptr ? entry : find_for_device(name, Instance::of(handle).options);
   return choose(entry, name, Instance::of(handle).engine.get_instance_proc_addr(handle, name),
                 true);
 }
@@ -80,7 +87,7 @@ PFN_vkVoidFunction get_physical_device_proc_addr(VkInstance handle, const char* 
 
 PFN_vkVoidFunction get_device_proc_addr(VkDevice handle, const char* name) noexcept {
   const Device& device = Device::of(handle);
-  const EntryPoint* entry = find_for_device(name);
+  const EntryPoint* entry = find_for_device(name, device.instance.options);
   return choose(entry, name, device.instance.call.GetDeviceProcAddr(handle, name),
                 entry != nullptr && device.has_extension(entry->extension));
 }

@@ -53,6 +53,10 @@ extern const EntryPoints kQueueEntryPoints;
 extern const EntryPoints kSyncEntryPoints;
 extern const EntryPoints kTestInterfaceEntryPoints;
 
+// These two are offered only where work is held.
+extern const EntryPoints kDestructionEntryPoints;
+extern const EntryPoints kPresentEntryPoints;
+
 PFN_vkVoidFunction get_instance_proc_addr(VkInstance handle, const char* name) noexcept;
 PFN_vkVoidFunction get_physical_device_proc_addr(VkInstance handle, const char* name) noexcept;
 PFN_vkVoidFunction get_device_proc_addr(VkDevice handle, const char* name) noexcept;

@@ -147,6 +147,14 @@ VkResult enumerate_devices(VkInstance handle, uint32_t* count, Item* out) {
   });
 }
 
+VkResult create_wayland_surface(VkInstance handle, const void* info,
+                                const VkAllocationCallbacks* callbacks, VkSurfaceKHR* out) {
+  Instance& instance = Instance::of(handle);
+  instance.has_wayland_surface = true;
+  return reinterpret_cast<decltype(&create_wayland_surface)>(instance.engine.get_instance_proc_addr(
+      handle, "vkCreateWaylandSurfaceKHR"))(handle, info, callbacks, out);
+}
+
 constexpr EntryPoint kGlobal[] = {
     {"vkCreateInstance", erased<create_instance>},
     {"vkEnumerateInstanceExtensionProperties", erased<enumerate_instance_extensions>},
@@ -155,6 +163,7 @@ constexpr EntryPoint kGlobal[] = {
 };
 
 constexpr EntryPoint kInstanceTable[] = {
+    {"vkCreateWaylandSurfaceKHR", erased<create_wayland_surface>},
     {"vkDestroyInstance", erased<destroy_instance>},
     {"vkEnumeratePhysicalDeviceGroups",
      erased<enumerate_devices<&InstanceDispatch::EnumeratePhysicalDeviceGroups,

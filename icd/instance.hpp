@@ -45,6 +45,7 @@ struct Instance : Configuration {
   Countdown allocations;
   Countdown maps;
   std::atomic<bool> devices_registered = false;
+  std::atomic<bool> has_wayland_surface = false;
 };
 
 }  // namespace vkstale::icd

@@ -1,8 +1,8 @@
 // Submits, and waits for a whole queue or device.
 #include <memory_resource>
 
-#include "icd/device.hpp"
 #include "icd/entry_points.hpp"
+#include "icd/held_submit.hpp"
 #include "report/reporter.hpp"
 #include "vk/chain.hpp"
 
@@ -22,7 +22,7 @@ class Batches {
   template <typename Info>
   Batches(Device& device, const Info* infos, uint32_t count) : device_(device) {
     unknown_.add_unknown();
-    const std::span batches = allocate<Batch>(count);
+    const std::span batches = allocate<Batch>(std::max(count, 1U));  // A fence needs one.
     std::transform(infos, infos + count, batches.begin(),
                    [this](const Info& info) { return read(info); });
     batches_ = batches;
@@ -38,19 +38,20 @@ class Batches {
     return items;
   }
 
-  std::span<TimelinePoint> points(const VkSemaphore* semaphores, uint32_t count,
-                                  const uint64_t* values, uint32_t value_count) {
-    const std::span result = allocate<TimelinePoint>(count);
+  std::span<SyncPoint> points(const VkSemaphore* semaphores, uint32_t count, const uint64_t* values,
+                              uint32_t value_count) {
+    const std::span result = allocate<SyncPoint>(count);
     for (uint32_t i = 0; i < count; ++i) {
-      result[i] = {semaphores[i], values != nullptr && i < value_count ? values[i] : 0};
+      result[i] = {handle_number(semaphores[i]),
+                   values != nullptr && i < value_count ? values[i] : 0};
     }
     return result;
   }
 
-  std::span<TimelinePoint> points(const VkSemaphoreSubmitInfo* infos, uint32_t count) {
-    const std::span result = allocate<TimelinePoint>(count);
+  std::span<SyncPoint> points(const VkSemaphoreSubmitInfo* infos, uint32_t count) {
+    const std::span result = allocate<SyncPoint>(count);
     for (uint32_t i = 0; i < count; ++i) {
-      result[i] = {infos[i].semaphore, infos[i].value};
+      result[i] = {handle_number(infos[i].semaphore), infos[i].value};
     }
     return result;
   }
@@ -110,6 +111,25 @@ class Batches {
       logs[count++] = &unknown_;
     }
     batch.commands = logs.first(count);
+    if (device_.submissions().checks_races()) {
+      batch.objects = objects_of(handles);
+    }
+  }
+
+  std::span<const uint64_t> objects_of(std::span<const VkCommandBuffer> handles) {
+    size_t count = 0;
+    for (VkCommandBuffer handle : handles) {
+      count += 2 + CommandBuffer::of(handle).used_objects.size();
+    }
+    const std::span objects = allocate<uint64_t>(count);
+    auto next = objects.begin();
+    for (VkCommandBuffer handle : handles) {
+      const CommandBuffer& buffer = CommandBuffer::of(handle);
+      *next++ = handle_number(handle);
+      *next++ = handle_number(buffer.pool);
+      next = std::ranges::copy(buffer.used_objects, next).out;
+    }
+    return objects;
   }
 
   // An indirect copy's regions are certain only if no unfinished work can write them. That holds
@@ -118,8 +138,7 @@ class Batches {
     if (!device_.checker.resources().any_checked()) {
       return false;
     }
-    Progress& progress = device_.checker.progress();
-    if (may_follow_work_ || progress.seen() < progress.ticket().submitted) {
+    if (may_follow_work_ || device_.submissions().has_outstanding_work()) {
       reporter::count(Gap::kCopyNotJudged);
       return false;
     }
@@ -136,35 +155,73 @@ class Batches {
   std::span<const Batch> batches_;
 };
 
+// Others may be waiting for a shared semaphore or fence, so work that signals one is not held.
+VkResult give_work(Device& device, VkQueue queue, uint64_t queue_number, const Batches& batches,
+                   VkFence fence, FunctionRef<VkResult()> forward,
+                   std::optional<QueueCall::Copy> copy) {
+  if (device.is_lost) {
+    return VK_ERROR_DEVICE_LOST;
+  }
+  const auto wait_for_idle = [&] { device.call.QueueWaitIdle(queue); };
+  QueueCall call{queue_number, batches.get(), handle_number(fence), false, forward, wait_for_idle};
+  if (device.submissions().checks_races()) {
+    bool signals_others = device.shared_fences.find(fence) != nullptr;
+    for (const Batch& batch : call.batches) {
+      call.may_wait_for_others = call.may_wait_for_others || device.is_any_shared(batch.waits);
+      signals_others = signals_others || device.is_any_shared(batch.signals);
+    }
+    call.copy = signals_others ? std::nullopt : copy;
+  }
+  return device.submissions().submit(call);
+}
+
 template <auto kSubmit, typename Info>
 VkResult submit(VkQueue queue, uint32_t count, const Info* infos, VkFence fence) {
   Device& device = Device::of(queue);
   const auto forward = [&] { return (device.call.*kSubmit)(queue, count, infos, fence); };
+  const auto copy = [&](size_t index) {
+    constexpr auto kType = std::is_same_v<Info, VkSubmitInfo> ? VK_STRUCTURE_TYPE_SUBMIT_INFO
+                                                              : VK_STRUCTURE_TYPE_SUBMIT_INFO_2;
+    return copy_batch(device, queue, count != 0 ? infos[index] : Info{kType},
+                      index + 1 >= count ? fence : VK_NULL_HANDLE);
+  };
+  const bool is_copyable =
+      std::all_of(infos, infos + count, [](const Info& info) { return can_copy(info); });
+  reporter::count(Activity::kSubmission);
   return device.run([&] {
-    return device.checker.submit(handle_number(queue), Batches(device, infos, count).get(), fence,
-                                 forward);
+    return give_work(device, queue, handle_number(queue), Batches(device, infos, count), fence,
+                     forward, is_copyable ? std::optional<QueueCall::Copy>(copy) : std::nullopt);
   });
 }
 
-// Binds have no order with submits, so their signals say nothing of how far those have come.
+// Binds have no order with submits, and so go by a queue number of their own.
+uint64_t number_for_binds(VkQueue queue) {
+  return ~handle_number(queue);
+}
+
 VkResult bind_sparse(VkQueue queue, uint32_t count, const VkBindSparseInfo* infos, VkFence fence) {
   Device& device = Device::of(queue);
   return device.run([&] {
-    device.checker.schedule().submit(~handle_number(queue), Batches(device, infos, count).get());
-    return device.call.QueueBindSparse(queue, count, infos, fence);
+    return give_work(
+        device, queue, number_for_binds(queue), Batches(device, infos, count), fence,
+        [&] { return device.call.QueueBindSparse(queue, count, infos, fence); }, std::nullopt);
   });
 }
 
 template <auto kWait, typename Handle>
 VkResult wait_idle(Handle handle) {
   Device& device = Device::of(handle);
+  constexpr bool kIsQueue = std::is_same_v<Handle, VkQueue>;
+  const auto queue = kIsQueue ? std::optional(handle_number(handle)) : std::nullopt;
   return device.run([&] {
-    const Progress::Ticket ticket = device.checker.progress().ticket();
-    throw_if_failed((device.call.*kWait)(handle));
-    const bool whole_device = std::is_same_v<Handle, VkDevice> || device.setup.checks.single_queue;
-    device.checker.news().saw_idle(ticket, whole_device);
-    if (whole_device) {
-      device.checker.schedule().drop_waiting_steps();
+    const Serial asked_at = device.submissions().now();
+    device.submissions().before_idle_wait(queue);
+    throw_if_failed(device.is_lost ? VK_ERROR_DEVICE_LOST : (device.call.*kWait)(handle));
+    device.submissions().saw_idle(queue, asked_at);
+    if constexpr (kIsQueue) {
+      if (device.setup.memory.sparse) {
+        device.submissions().saw_idle(number_for_binds(handle), asked_at);
+      }
     }
   });
 }

@@ -30,7 +30,7 @@ template <auto kDestroy, typename Handle>
 void destroy_resource(VkDevice handle, Handle resource, const VkAllocationCallbacks* callbacks) {
   Device& device = Device::of(handle);
   device.checker.resources().remove(handle_number(resource));
-  (device.call.*kDestroy)(handle, resource, callbacks);
+  device.destroy_after_held_work(device.call.*kDestroy, resource, callbacks);
 }
 
 // Replaces the engine's memory types with ours. `resource` is null if we know nothing of it.

@@ -8,6 +8,7 @@ namespace {
 VkResult create_swapchain(VkDevice handle, const VkSwapchainCreateInfoKHR* info,
                           const VkAllocationCallbacks* callbacks, VkSwapchainKHR* out) {
   Device& device = Device::of(handle);
+  device.submissions().run_users_of(handle_number(info->oldSwapchain));
   return device.create(
       device.call.CreateSwapchainKHR, device.call.DestroySwapchainKHR, info, callbacks, out, [&] {
         device.swapchains.insert(*out,
@@ -39,6 +40,8 @@ VkResult get_swapchain_images(VkDevice handle, VkSwapchainKHR swapchain, uint32_
 void destroy_swapchain(VkDevice handle, VkSwapchainKHR swapchain,
                        const VkAllocationCallbacks* callbacks) {
   Device& device = Device::of(handle);
+  device.submissions().run_runnable();
+  device.submissions().run_users_of(handle_number(swapchain));
   if (const Owned<Swapchain> ours = device.swapchains.remove(swapchain)) {
     for (VkImage image : ours->images) {
       device.checker.resources().remove(handle_number(image));

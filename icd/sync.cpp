@@ -8,21 +8,35 @@ namespace vkstale::icd {
 namespace {
 
 // Another holder of a shared payload can reset and signal it unseen, so each signal may be new.
-void saw_fence(Device& device, VkFence fence, Progress::Ticket ticket) {
+void saw_fence(Device& device, VkFence fence, Serial asked_at) {
   if (device.shared_fences.find(fence) != nullptr) {
-    device.checker.news().saw_some_work();
+    device.submissions().saw_some_work();
   } else {
-    device.checker.news().saw_fence(fence, ticket);
+    device.submissions().saw_fence(handle_number(fence), asked_at);
   }
+}
+
+// Runs the held work that the points need, and then `engine_wait`.
+VkResult wait_for(Device& device, uint32_t count, FunctionRef<SyncPoint(uint32_t)> point_at,
+                  bool for_all, uint64_t timeout, FunctionRef<VkResult(uint64_t)> engine_wait) {
+  std::pmr::vector<SyncPoint> points(heap());
+  for (uint32_t i = 0; i < count && device.submissions().checks_races(); ++i) {
+    points.push_back(point_at(i));
+  }
+  return device.submissions().wait(points, for_all, timeout, [&](uint64_t left) {
+    return device.is_lost ? VK_ERROR_DEVICE_LOST : engine_wait(left);
+  });
 }
 
 VkResult get_fence_status(VkDevice handle, VkFence fence) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    const Progress::Ticket ticket = device.checker.progress().ticket();
-    const VkResult status = device.call.GetFenceStatus(handle, fence);
+    const Serial asked_at = device.submissions().now();
+    const VkResult status = wait_for(
+        device, 1, [&](uint32_t) { return SyncPoint{handle_number(fence)}; }, true, 0,
+        [&](uint64_t) { return device.call.GetFenceStatus(handle, fence); });
     if (status == VK_SUCCESS) {
-      saw_fence(device, fence, ticket);
+      saw_fence(device, fence, asked_at);
     }
     return status;
   });
@@ -32,13 +46,16 @@ VkResult wait_for_fences(VkDevice handle, uint32_t count, const VkFence* fences,
                          uint64_t timeout) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    const Progress::Ticket ticket = device.checker.progress().ticket();
-    const VkResult result = device.call.WaitForFences(handle, count, fences, all, timeout);
-    // The last is usually the newest, and then the others are no news.
+    const Serial asked_at = device.submissions().now();
+    const VkResult result = wait_for(
+        device, count, [&](uint32_t i) { return SyncPoint{handle_number(fences[i])}; },
+        all != VK_FALSE, timeout,
+        [&](uint64_t left) { return device.call.WaitForFences(handle, count, fences, all, left); });
+    // The last is usually the newest, and then the others show nothing new.
     for (uint32_t i = count; result == VK_SUCCESS && i-- > 0;) {
       if (all != VK_FALSE || count == 1 ||
           device.call.GetFenceStatus(handle, fences[i]) == VK_SUCCESS) {
-        saw_fence(device, fences[i], ticket);
+        saw_fence(device, fences[i], asked_at);
       }
     }
     return result;
@@ -47,10 +64,19 @@ VkResult wait_for_fences(VkDevice handle, uint32_t count, const VkFence* fences,
 
 VkResult reset_fences(VkDevice handle, uint32_t count, const VkFence* fences) {
   Device& device = Device::of(handle);
-  for (VkFence fence : std::span(fences, count)) {
-    device.checker.progress().forget(handle_number(fence));
+  return device.run([&] {
+    for (VkFence fence : std::span(fences, count)) {
+      device.submissions().reset(handle_number(fence));
+    }
+    return device.call.ResetFences(handle, count, fences);
+  });
+}
+
+template <typename Table, typename Handle>
+void note_shared(Device& device, Table& table, Handle handle) {
+  if (table.find(handle) == nullptr) {
+    table.insert(handle, make_owned<SharedPayload>(device.object_allocator(nullptr)));
   }
-  return device.call.ResetFences(handle, count, fences);
 }
 
 // An import replaces the payload, and the export of a sync file resets it, so what we knew of the
@@ -59,20 +85,22 @@ template <auto kTransfer, typename Info, typename... Rest>
 VkResult transfer_fence(VkDevice handle, const Info* info, Rest... rest) {
   Device& device = Device::of(handle);
   return to_result([&] {
-    if (info->handleType != VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT &&
-        device.shared_fences.find(info->fence) == nullptr) {
-      device.shared_fences.insert(info->fence,
-                                  make_owned<SharedPayload>(device.object_allocator(nullptr)));
+    if (info->handleType != VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT) {
+      note_shared(device, device.shared_fences, info->fence);
     }
+    device.submissions().run_users_of(handle_number(info->fence));
     throw_if_failed((device.call.*kTransfer)(handle, info, rest...));
-    device.checker.progress().forget(handle_number(info->fence));
+    device.submissions().reset(handle_number(info->fence));
   });
 }
 
 VkResult export_semaphore(VkDevice handle, const VkSemaphoreGetFdInfoKHR* info, int* fd) {
   Device& device = Device::of(handle);
   return to_result([&] {
-    device.checker.schedule().share(info->semaphore);
+    if (info->handleType != VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_SYNC_FD_BIT) {
+      note_shared(device, device.shared_semaphores, info->semaphore);
+    }
+    device.submissions().share(handle_number(info->semaphore));
     return device.call.GetSemaphoreFdKHR(handle, info, fd);
   });
 }
@@ -81,9 +109,10 @@ VkResult export_semaphore(VkDevice handle, const VkSemaphoreGetFdInfoKHR* info, 
 VkResult import_semaphore(VkDevice handle, const VkImportSemaphoreFdInfoKHR* info) {
   Device& device = Device::of(handle);
   return to_result([&] {
-    device.checker.schedule().share(info->semaphore);
+    note_shared(device, device.shared_semaphores, info->semaphore);
+    device.submissions().share(handle_number(info->semaphore));
     throw_if_failed(device.call.ImportSemaphoreFdKHR(handle, info));
-    device.checker.progress().forget(handle_number(info->semaphore));
+    device.submissions().reset(handle_number(info->semaphore));
   });
 }
 
@@ -92,34 +121,42 @@ VkResult create_semaphore(VkDevice handle, const VkSemaphoreCreateInfo* info,
   Device& device = Device::of(handle);
   const auto* type = find_in_chain<VkSemaphoreTypeCreateInfo>(
       info->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
-  return device.create(device.call.CreateSemaphore, device.call.DestroySemaphore, info, callbacks,
-                       out, [&] {
-                         if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) {
-                           device.checker.schedule().add_timeline({*out, type->initialValue});
-                         }
-                       });
+  return device.create(
+      device.call.CreateSemaphore, device.call.DestroySemaphore, info, callbacks, out, [&] {
+        if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) {
+          device.submissions().add_timeline({handle_number(*out), type->initialValue});
+        }
+      });
 }
 
 VkResult get_semaphore_value(VkDevice handle, VkSemaphore semaphore, uint64_t* value) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    throw_if_failed(device.call.GetSemaphoreCounterValue(handle, semaphore, value));
-    device.checker.news().saw_timeline({semaphore, *value});
+    throw_if_failed(device.submissions().poll(handle_number(semaphore), [&] {
+      return device.is_lost ? VK_ERROR_DEVICE_LOST
+                            : device.call.GetSemaphoreCounterValue(handle, semaphore, value);
+    }));
+    device.submissions().saw_timeline({handle_number(semaphore), *value});
   });
 }
 
 VkResult wait_semaphores(VkDevice handle, const VkSemaphoreWaitInfo* info, uint64_t timeout) {
   Device& device = Device::of(handle);
   const bool any = (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0;
+  const auto point_at = [&](uint32_t i) {
+    return SyncPoint{handle_number(info->pSemaphores[i]), info->pValues[i]};
+  };
   return device.run([&] {
-    const VkResult result = device.call.WaitSemaphores(handle, info, timeout);
+    const VkResult result =
+        wait_for(device, info->semaphoreCount, point_at, !any, timeout,
+                 [&](uint64_t left) { return device.call.WaitSemaphores(handle, info, left); });
     for (uint32_t i = 0; result == VK_SUCCESS && i < info->semaphoreCount; ++i) {
-      TimelinePoint reached{info->pSemaphores[i], info->pValues[i]};
+      SyncPoint reached = point_at(i);
       if (any) {
         throw_if_failed(
-            device.call.GetSemaphoreCounterValue(handle, reached.semaphore, &reached.value));
+            device.call.GetSemaphoreCounterValue(handle, info->pSemaphores[i], &reached.value));
       }
-      device.checker.news().saw_timeline(reached);
+      device.submissions().saw_timeline(reached);
     }
     return result;
   });
@@ -128,7 +165,7 @@ VkResult wait_semaphores(VkDevice handle, const VkSemaphoreWaitInfo* info, uint6
 VkResult signal_semaphore(VkDevice handle, const VkSemaphoreSignalInfo* info) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    device.checker.host_signals({info->semaphore, info->value});
+    device.submissions().signal_from_host({handle_number(info->semaphore), info->value});
     return device.call.SignalSemaphore(handle, info);
   });
 }
@@ -136,10 +173,12 @@ VkResult signal_semaphore(VkDevice handle, const VkSemaphoreSignalInfo* info) {
 VkResult get_event_status(VkDevice handle, VkEvent event) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    const Progress::Ticket ticket = device.checker.progress().ticket();
-    const VkResult status = device.call.GetEventStatus(handle, event);
+    const Serial asked_at = device.submissions().now();
+    const VkResult status = device.submissions().poll(
+        handle_number(event), [&] { return device.call.GetEventStatus(handle, event); });
     throw_if_failed(status);
-    device.checker.news().saw_event(event, status == VK_EVENT_SET, ticket);
+    device.submissions().saw_event({handle_number(event), status == VK_EVENT_SET ? 1U : 0U},
+                                   asked_at);
     return status;
   });
 }
@@ -148,7 +187,7 @@ template <auto kChange, bool kSet>
 VkResult change_event(VkDevice handle, VkEvent event) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    device.checker.host_changes({event, kSet});
+    device.submissions().change_event_from_host({handle_number(event), kSet ? 1U : 0U});
     return (device.call.*kChange)(handle, event);
   });
 }
@@ -156,25 +195,33 @@ VkResult change_event(VkDevice handle, VkEvent event) {
 template <auto kDestroy, typename Handle>
 void destroy(VkDevice handle, Handle object, const VkAllocationCallbacks* callbacks) {
   Device& device = Device::of(handle);
-  device.checker.progress().forget(handle_number(object));
-  if (object != VK_NULL_HANDLE) {
-    device.checker.schedule().forget(handle_number(object));
+  if (object == VK_NULL_HANDLE) {
+    return;
   }
+  device.run([&] { device.submissions().destroy(handle_number(object)); });
   if constexpr (std::is_same_v<Handle, VkFence>) {
     device.shared_fences.remove(object);
+  } else if constexpr (std::is_same_v<Handle, VkSemaphore>) {
+    device.shared_semaphores.remove(object);
   }
-  (device.call.*kDestroy)(handle, object, callbacks);
+  device.destroy_after_held_work(device.call.*kDestroy, object, callbacks);
 }
 
+// We do not know which work has the queries. A wait for them may outlast what is blocked now.
 VkResult get_query_results(VkDevice handle, VkQueryPool pool, uint32_t first, uint32_t count,
                            size_t size, void* data, VkDeviceSize stride, VkQueryResultFlags flags) {
   Device& device = Device::of(handle);
   return device.run([&] {
+    if ((flags & VK_QUERY_RESULT_WAIT_BIT) != 0) {
+      device.submissions().before_idle_wait(std::nullopt);
+    } else {
+      device.submissions().run_runnable();
+    }
     const VkResult result =
         device.call.GetQueryPoolResults(handle, pool, first, count, size, data, stride, flags);
     // Of several queries, some may be ready when not all are.
     if (result == VK_SUCCESS || (result == VK_NOT_READY && count > 1)) {
-      device.checker.news().saw_some_work();
+      device.submissions().saw_some_work();
     }
     return result;
   });
@@ -183,7 +230,7 @@ VkResult get_query_results(VkDevice handle, VkQueryPool pool, uint32_t first, ui
 VkResult after_present_wait(Device& device, VkResult result) {
   return device.run([&] {
     if (result != VK_TIMEOUT) {
-      device.checker.news().saw_some_work();
+      device.submissions().saw_some_work();
     }
     return result;
   });
@@ -192,11 +239,13 @@ VkResult after_present_wait(Device& device, VkResult result) {
 VkResult wait_for_present(VkDevice handle, VkSwapchainKHR swapchain, uint64_t id,
                           uint64_t timeout) {
   Device& device = Device::of(handle);
+  device.submissions().run_users_of(handle_number(swapchain));
   return after_present_wait(device, device.call.WaitForPresentKHR(handle, swapchain, id, timeout));
 }
 
 VkResult wait_for_present2(VkDevice handle, VkSwapchainKHR swapchain, const void* info) {
   Device& device = Device::of(handle);
+  device.submissions().run_users_of(handle_number(swapchain));
   return after_present_wait(device, device.call.WaitForPresent2KHR(handle, swapchain, info));
 }
 

@@ -13,7 +13,7 @@ namespace vkstale {
 
 // What the driver knows about objects whose handles belong to the engine. Thread-safe.
 // `Pointer` is a smart pointer.
-template <typename Handle, typename Pointer>
+template <typename Handle, typename Pointer, typename Mutex = std::shared_mutex>
 class HandleTable {
  public:
   using Object = typename Pointer::element_type;
@@ -69,7 +69,7 @@ class HandleTable {
   }
 
  private:
-  mutable std::shared_mutex mutex_;
+  mutable Mutex mutex_;
   std::pmr::unordered_map<Handle, Pointer> objects_{heap()};
 };
 

@@ -10,6 +10,8 @@
 #include <vector>
 
 #include "base/function_ref.hpp"
+#include "base/ordered_mutex.hpp"
+#include "cache/byte_mask.hpp"
 #include "cache/kernels.hpp"
 #include "cache/plane.hpp"
 
@@ -101,6 +103,9 @@ class CachedMemory {
   // From the first to the last of `bytes` that the host changed and has not flushed.
   ByteRange unflushed(ByteRange bytes);
 
+  // Visits each page in which a flush of `atoms` would change the device's bytes, with those bytes.
+  void find_changes_of_flush(AtomRange atoms, FunctionRef<void(uint64_t, const ByteMask&)> visit);
+
   // Takes atoms out of the dirty bitmap until the next look, so that one read is blamed once.
   void excuse(AtomRange atoms);
 
@@ -142,7 +147,7 @@ class CachedMemory {
   void poison_pages(PageRange pages, Serial seen, Writers writers);
   void drop_needless_guards(PageRange pages);
 
-  std::mutex mutex_;
+  OrderedMutex<LockRank::kCache> mutex_;
   const Kernels& kernels_;
   Plane& device_;
   Plane& view_;

@@ -56,6 +56,36 @@ ByteRange CachedMemory::unflushed(ByteRange bytes) {
   return found;
 }
 
+void CachedMemory::find_changes_of_flush(AtomRange atoms,
+                                         FunctionRef<void(uint64_t, const ByteMask&)> visit) {
+  const WordRange words = words_in(atoms);
+  const PageRange touched = pages_touching(bytes_of(words));
+  const std::lock_guard lock(mutex_);
+  view_.discover(touched);
+  device_.discover(touched);
+  for_each_slice(view_, words, [&](const Slice& slice) {
+    PageMask written;
+    if (!find_host_writes(slice, written)) {
+      return;
+    }
+    alignas(kBlockSize) std::array<Word, kPageWords> before;
+    std::copy_n(device_.read(slice.page), kPageWords, before.begin());
+    ByteMask different;
+    kernels_.take_changed_bytes(view_.read(slice.page), before.data(), different.bits.data());
+    // Elsewhere the view differs because it holds poison, or is not being flushed.
+    ByteMask changed{};
+    slice.for_each_run(written, [&](WordRange run) {
+      const ByteRange bytes = bytes_of(run);
+      for (uint64_t at = align_down(bytes.begin, 64); at < bytes.end; at += 64) {
+        const ByteRange part = bytes.intersect(ByteRange::sized(at, 64));
+        changed.bits[at / 64] |=
+            different.bits[at / 64] & bits_between(part.begin - at, part.end - at);
+      }
+    });
+    visit(slice.page, changed);
+  });
+}
+
 bool CachedMemory::guard_dirty_pages() {
   const std::lock_guard lock(mutex_);
   dirty_pages_.for_each_run(pages(), [this](PageRange run) {

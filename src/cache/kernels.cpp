@@ -176,6 +176,27 @@ void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
   }
 }
 
+void take_changed_bytes(const Word* page, Word* copy, uint64_t* changed) {
+  constexpr hn::CappedTag<uint8_t, 64> kBytes;
+  const Prefetcher fetch_ahead(kPageWords);
+  const auto* from = reinterpret_cast<const uint8_t*>(page);
+  auto* to = reinterpret_cast<uint8_t*>(copy);
+  for (size_t first = 0; first < kPageSize; first += 64) {
+    fetch_ahead(page + first / kWordSize);
+    fetch_ahead(copy + first / kWordSize);
+    uint64_t different = 0;
+    for (size_t i = 0; i < 64; i += hn::MaxLanes(kBytes)) {
+      const auto value = hn::Load(kBytes, from + first + i);
+      uint64_t bits = 0;
+      hn::StoreMaskBits(kBytes, hn::Ne(value, hn::Load(kBytes, to + first + i)),
+                        reinterpret_cast<uint8_t*>(&bits));
+      hn::Store(value, kBytes, to + first + i);
+      different |= bits << i;
+    }
+    changed[first / 64] = different;
+  }
+}
+
 #define VKSTALE_QUOTE(name) #name
 #define VKSTALE_NAME_OF(name) VKSTALE_QUOTE(name)
 [[maybe_unused]] constexpr Kernels kKernels = {
@@ -185,6 +206,7 @@ void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
     find_host_writes,
     take_device_writes,
     copy_twice,
+    take_changed_bytes,
 };
 
 }  // namespace HWY_NAMESPACE

@@ -33,6 +33,10 @@ struct Kernels {
   // Reads each word once, so that the two copies agree whatever happens to the source. Needs no
   // alignment.
   void (*copy_twice)(const Word* from, Word* first, Word* second, size_t words);
+
+  // Makes `copy` what `page` holds, and sets a bit for each byte that this changes. Each byte of
+  // `page` is read once.
+  void (*take_changed_bytes)(const Word* page, Word* copy, uint64_t* changed);
 };
 
 // Every target that this processor can run, the best first.

@@ -17,6 +17,7 @@ cache_lib = static_library(
   'inspection.cpp',
   'page_tables.cpp',
   'plane.cpp',
+  'snapshot.cpp',
   'touch_tracker.cpp',
   link_with: kernels_lib,
   dependencies: base_dep,

@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "base/handle_table.hpp"
+#include "check/races/race_state.hpp"
 #include "memory/allocation.hpp"
 #include "report/finding.hpp"
 #include "report/stack.hpp"
@@ -73,10 +74,11 @@ struct Binding {
   BoundResource resource;
   uint64_t usage = 0;  // A buffer's. 0 for an image.
   bool device_may_write = false;
+  bool is_drawn_to = false;  // A linear image that draws or shaders may write.
   std::set<DoubtfulBytes> doubtful;
 };
 
-// What watching keeps for each allocation. The Watcher's lock covers the guards, and the
+// What watching keeps for each allocation. The submissions' lock covers the guards, and the
 // allocation's labels_mutex the rest.
 struct WatchState {
   // A load of unflushed bytes, of which the shader may have read none.
@@ -107,14 +109,18 @@ class CheckedAllocation : public Allocation {
   const Stack allocated_at;
   const Serial seen_when_allocated;
   CallHistory history;
+  RaceState races;  // The guards point into this, so it must outlast them.
   WatchState watch;
+  std::atomic<bool> has_held_uniforms = false;
 
-  std::mutex labels_mutex;  // For the two below, and part of the one above.
+  OrderedMutex<LockRank::kLabels> labels_mutex;  // For all below, and part of `watch`.
   std::string name;
+  std::optional<BoundResource> last_unbound;
   std::pmr::multimap<uint64_t, Binding> bindings{heap()};  // By the resource's handle.
 };
 
-using AllocationTable = HandleTable<VkDeviceMemory, Owned<CheckedAllocation>>;
+using AllocationTable = HandleTable<VkDeviceMemory, Owned<CheckedAllocation>,
+                                    OrderedMutex<LockRank::kAllocationTable, std::shared_mutex>>;
 
 // Names an allocation that may be freed meanwhile, and its handle given to another.
 struct AllocationRef {

@@ -26,28 +26,17 @@ Checker::Checker(DeviceMemory& memory, Settings settings)
     : memory_(memory),
       features_(settings.features),
       resources_(allocations_),
-      progress_(memory, settings.single_queue),
-      schedule_(allocations_, findings_) {
-  if (settings.watch) {
-    watcher_.emplace(memory, allocations_, findings_);
-  }
-}
-
-Progress& Checker::news() {
-  if (watcher_) {
-    watcher_->before_news();
-  }
-  return progress_;
-}
+      watches_(settings.submissions.watch),
+      submissions_(memory, allocations_, findings_, settings.submissions) {}
 
 Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator,
                                                   const Allocation::Request& request,
                                                   const void* return_address) {
   const bool whole_stack =
-      ++allocations_made_ <= kAllocationsWithStacks || request.size >= kSizeWorthAStack || watcher_;
+      ++allocations_made_ <= kAllocationsWithStacks || request.size >= kSizeWorthAStack || watches_;
   auto memory = make_owned<CheckedAllocation>(
       allocator, memory_, request, whole_stack ? Stack::here() : Stack::of_caller(return_address),
-      progress_.seen());
+      submissions_.seen());
   if (memory->cache() != nullptr) {
     reporter::count(Activity::kNonCoherentAllocation);
   }
@@ -56,9 +45,7 @@ Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator
 
 void Checker::before_free(CheckedAllocation& memory) {
   resources_.before_free(memory);
-  if (watcher_) {
-    watcher_->before_free(memory);
-  }
+  submissions_.before_free(memory);
 }
 
 void* Checker::map(MapCall call, const VkMemoryMapInfoKHR& info) {
@@ -74,10 +61,12 @@ void* Checker::map(MapCall call, const VkMemoryMapInfoKHR& info) {
   }
   if (memory->cache() != nullptr) {
     reporter::count(Activity::kNonCoherentMap);
+  }
+  if (memory->is_checked() && watches_) {
     reporter::count(Activity::kCheckedBytes, plan->bytes.size());
-    if (watcher_) {
-      to_result([&] { watcher_->after_map(*memory); });  // A map is good without its guard.
-    }
+    to_result([&] { submissions_.after_map(*memory); });  // A map is good without its guard.
+  } else if (memory->is_checked()) {
+    reporter::count(Gap::kNotWatched);
   }
   return address;
 }
@@ -87,9 +76,7 @@ void Checker::unmap(MapCall call, const VkMemoryUnmapInfoKHR& info) {
   if (!check_unmap(findings_, call, info, memory, features_)) {
     throw VulkanError(VK_ERROR_MEMORY_MAP_FAILED);
   }
-  if (watcher_) {
-    watcher_->before_unmap(*memory);
-  }
+  submissions_.before_unmap(*memory);
   memory->unmap((info.flags & VK_MEMORY_UNMAP_RESERVE_BIT_EXT) != 0);
 }
 
@@ -102,6 +89,7 @@ void Checker::flush(const VkMappedMemoryRange& range) {
   }
   reporter::count(Activity::kFlush);
   if (!bytes->empty()) {
+    submissions_.before_flush(*memory, *bytes);
     const CachedMemory::Flushed result = cache->flush(cache->atoms_touching(*bytes));
     memory->after_flush(*bytes);
     // Shared memory may have been written by another device, whose resources we do not see.
@@ -111,8 +99,8 @@ void Checker::flush(const VkMappedMemoryRange& range) {
     }
   }
   memory->history.add(CacheCall::kFlush, *bytes);
-  if (watcher_) {
-    watcher_->loads().after_flush(*memory, *bytes);
+  if (EngineLoads* loads = engine_loads()) {
+    loads->after_flush(*memory, *bytes);
   }
 }
 
@@ -125,14 +113,14 @@ void Checker::invalidate(const VkMappedMemoryRange& range) {
   }
   reporter::count(Activity::kInvalidate);
   if (!bytes->empty()) {
-    const auto result = cache->invalidate(cache->atoms_touching(*bytes), progress_.seen());
+    const auto result = cache->invalidate(cache->atoms_touching(*bytes), submissions_.seen());
     const ByteRange whole{0, memory->size()};
     if (result.discarded.overlaps(whole)) {
       findings_.lost_host_write(*memory, result.discarded.intersect(whole));
     }
     // Shared memory may have been written by another device, whose barriers we do not see.
     if (result.refreshed.overlaps(whole) && memory->shared_file() == nullptr) {
-      const ByteRange unordered = progress_.without_host_barrier(
+      const ByteRange unordered = submissions_.without_host_barrier(
           memory->id(), result.refreshed.intersect(whole), result.written_after);
       if (!unordered.empty()) {
         findings_.missing_host_barrier(*memory, unordered);
@@ -142,50 +130,29 @@ void Checker::invalidate(const VkMappedMemoryRange& range) {
   memory->history.add(CacheCall::kInvalidate, *bytes);
 }
 
-VkResult Checker::submit(uint64_t queue, std::span<const Batch> batches, VkFence fence,
-                         FunctionRef<VkResult()> forward) {
-  const auto has_commands = [](const Batch& batch) { return !batch.commands.empty(); };
-  if (watcher_ && std::any_of(batches.begin(), batches.end(), has_commands)) {
-    watcher_->before_submit();
-  }
-  reporter::count(Activity::kSubmission);
-  schedule_.submit(queue, batches);
-  progress_.begin_submit(batches, fence);
-  const VkResult result = forward();
-  progress_.end_submit();
-  return result;
-}
-
-void Checker::host_signals(TimelinePoint point) {
-  if (watcher_) {
-    watcher_->before_host_signal();
-  }
-  schedule_.host_signals(point);
-}
-
-void Checker::host_changes(EventChange change) {
-  if (watcher_ && change.set) {
-    watcher_->before_host_signal();
-  }
-  schedule_.host_changes(change);
-  progress_.forget(handle_number(change.event));
-}
-
 void Checker::access_coherently(const CommandLog& accesses, FunctionRef<void()> access) {
-  const auto on_each_row = [&](void (CachedMemory::*operation)(ByteRange)) {
+  const auto for_each_row_of = [&](FunctionRef<void(CheckedAllocation&, ByteRange)> visit) {
     for (const CommandLog::Step& step : accesses.steps) {
       const TransferAccess* rows = std::get_if<TransferRead>(&step);
       rows = rows != nullptr ? rows : &std::get<TransferWrite>(step);
-      CheckedAllocation* memory = allocations_.find(rows->memory.handle);
-      if (memory != nullptr && memory->cache() != nullptr) {
-        for_each_row(rows->bytes, {0, memory->size()},
-                     [&](ByteRange row) { (memory->cache()->*operation)(row); });
+      if (CheckedAllocation* memory = allocations_.find(rows->memory.handle)) {
+        for_each_row(rows->bytes, {0, memory->size()}, [&](ByteRange row) { visit(*memory, row); });
       }
     }
   };
-  on_each_row(&CachedMemory::write_back_words);
+  for_each_row_of([](CheckedAllocation& memory, ByteRange row) {
+    if (CachedMemory* cache = memory.cache()) {
+      cache->write_back_words(row);
+    }
+  });
   access();
-  on_each_row(&CachedMemory::refresh_words);
+  for_each_row_of([this](CheckedAllocation& memory, ByteRange row) {
+    if (CachedMemory* cache = memory.cache()) {
+      cache->refresh_words(row);
+    } else {
+      submissions_.after_host_copy(memory, row);
+    }
+  });
 }
 
 }  // namespace vkstale

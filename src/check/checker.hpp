@@ -1,11 +1,9 @@
 // One device's memory, with every operation on it checked. The entry points delegate to this.
 #pragma once
 
-#include "check/progress.hpp"
 #include "check/resources.hpp"
-#include "check/schedule.hpp"
+#include "check/submissions.hpp"
 #include "check/usage.hpp"
-#include "check/watcher.hpp"
 
 namespace vkstale {
 
@@ -14,8 +12,7 @@ namespace vkstale {
 class Checker {
  public:
   struct Settings {
-    bool watch = false;
-    bool single_queue = true;
+    Submissions::Settings submissions;
     PlacedFeatures features;
   };
 
@@ -23,14 +20,10 @@ class Checker {
 
   AllocationTable& allocations() { return allocations_; }
   Resources& resources() { return resources_; }
-  Schedule& schedule() { return schedule_; }
-  // Null without `watch`.
-  EngineLoads* engine_loads() { return watcher_ ? &watcher_->loads() : nullptr; }
+  Submissions& submissions() { return submissions_; }
   Findings& findings() { return findings_; }
-
-  // For telling it what the host has just learnt.
-  Progress& news();
-  Progress& progress() { return progress_; }
+  // Null without `watch`.
+  EngineLoads* engine_loads() { return submissions_.engine_loads(); }
 
   // The caller gives it its handle, and enters it in allocations().
   Owned<CheckedAllocation> make_allocation(const HostAllocator& allocator,
@@ -44,14 +37,6 @@ class Checker {
   void flush(const VkMappedMemoryRange& range);
   void invalidate(const VkMappedMemoryRange& range);
 
-  // `forward` passes the submit on to the engine.
-  VkResult submit(uint64_t queue, std::span<const Batch> batches, VkFence fence,
-                  FunctionRef<VkResult()> forward);
-
-  // Call these before the engine hears of it.
-  void host_signals(TimelinePoint point);
-  void host_changes(EventChange change);
-
   // Runs `access`, in which the engine makes the logged reads and writes on the host's behalf.
   void access_coherently(const CommandLog& accesses, FunctionRef<void()> access);
 
@@ -61,9 +46,8 @@ class Checker {
   Findings findings_;
   AllocationTable allocations_;
   Resources resources_;
-  Progress progress_;
-  Schedule schedule_;
-  std::optional<Watcher> watcher_;
+  bool watches_;
+  Submissions submissions_;
   std::atomic<uint64_t> allocations_made_ = 0;
 };
 

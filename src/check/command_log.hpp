@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "check/checked_allocation.hpp"
+#include "queue/submission_log.hpp"
 #include "vk/error.hpp"
 #include "vk/formats.hpp"
 
@@ -54,6 +55,7 @@ struct CommandLog {
 
   void clear() {
     order = {};
+    has_shaders = false;
     steps.clear();
     steps_before_barrier = 0;
     unjudged_copies = 0;
@@ -69,9 +71,15 @@ struct CommandLog {
     steps_before_barrier = steps.size();
   }
 
+  // For a draw or a dispatch, or any other work whose bytes only a guard can tell.
+  void add_shader_work() {
+    order.add_work();
+    has_shaders = true;
+  }
+
   // For what we do not know. It may write anything, and make it available to the host.
   void add_unknown() {
-    order.add_work();
+    add_shader_work();
     add_barrier();
   }
 
@@ -82,6 +90,7 @@ struct CommandLog {
       steps_before_barrier = std::min(steps.size(), own_steps + secondary.steps_before_barrier);
     }
     order.append(secondary.order);
+    has_shaders = has_shaders || secondary.has_shaders;
     unjudged_copies += secondary.unjudged_copies;
   }
 
@@ -90,22 +99,19 @@ struct CommandLog {
   }
 
   BarrierOrder order;
+  bool has_shaders = false;
   std::pmr::vector<Step> steps{heap()};
   size_t steps_before_barrier = 0;  // Before the last barrier to the host.
   uint64_t unjudged_copies = 0;     // Reads of checked memory whose bytes we cannot tell.
 };
 
-struct TimelinePoint {
-  VkSemaphore semaphore;
-  uint64_t value;
-};
-
 // One VkSubmitInfo, of either generation. The points may include binary semaphores, whose values
 // mean nothing.
 struct Batch {
-  std::span<const TimelinePoint> waits;
+  std::span<const SyncPoint> waits;
   std::span<const CommandLog* const> commands;
-  std::span<const TimelinePoint> signals;
+  std::span<const SyncPoint> signals;
+  std::span<const uint64_t> objects;  // Its command buffers and their pools, or its swapchains.
 };
 
 }  // namespace vkstale

@@ -57,12 +57,13 @@ bool EngineLoads::is_certain_read(CheckedAllocation& memory, ByteRange bytes,
   return !uncertainty.is_spare && uncertainty.unmasked.empty();
 }
 
-void EngineLoads::judge(CheckedAllocation& memory, const Load& load) {
+bool EngineLoads::judge(CheckedAllocation& memory, const Load& load) {
   if (is_certain_read(memory, load.bytes, load.wholesale) || weigh_uncertain_load(memory, load)) {
     findings_.missing_flush(memory, load.bytes, {}, load.submit);
-  } else {
-    reporter::count(Gap::kLoadMayBeIdle);
+    return true;
   }
+  reporter::count(Gap::kLoadMayBeIdle);
+  return false;
 }
 
 // Gives true if the load is to be blamed at once, since no part of an unmasked resource was ever

@@ -26,8 +26,9 @@ class EngineLoads {
   // memory, coherent or not, and takes the allocation's labels_mutex.
   bool is_certain_read(CheckedAllocation& memory, ByteRange bytes, bool wholesale) const;
 
-  // For a load of unflushed bytes: reports it, or counts it as one that may have been idle.
-  void judge(CheckedAllocation& memory, const Load& load);
+  // For a load of unflushed bytes: reports it, or counts it as one that may have been idle. True
+  // if it was reported.
+  bool judge(CheckedAllocation& memory, const Load& load);
   void after_flush(CheckedAllocation& memory, ByteRange bytes);
   void before_free(CheckedAllocation& memory);
 

@@ -54,6 +54,7 @@ MemorySnapshot take_snapshot(CheckedAllocation& memory, ByteRange bytes) {
   snapshot.size = memory.size();
   snapshot.type_index = memory.type_index();
   snapshot.atom_size = memory.atom_size();
+  snapshot.is_coherent = memory.cache() == nullptr;
   snapshot.allocated_at = symbolize(memory.allocated_at);
   if (CachedMemory* cache = memory.cache()) {
     CachedMemory::Atoms atoms = cache->classify(cache->atoms_touching({0, memory.size()}));

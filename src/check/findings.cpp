@@ -78,9 +78,7 @@ void Findings::missing_host_barrier(CheckedAllocation& memory, ByteRange bytes) 
          [&](Finding& finding) {
            finding.message =
                "Device writes were invalidated, but no barrier to the host stage followed them.";
-           finding.fix =
-               "After the command that writes, call vkCmdPipelineBarrier with dstStageMask "
-               "VK_PIPELINE_STAGE_HOST_BIT and dstAccessMask VK_ACCESS_HOST_READ_BIT.";
+           finding.fix = kFixForHostBarrier;
          });
 }
 
@@ -93,7 +91,8 @@ void Findings::invalid_usage(const Misuse& misuse) {
          });
 }
 
-void Findings::report(const Case& bug, FunctionRef<void(Finding&)> explain) {
+void Findings::sight(const Case& bug, FunctionRef<void(Finding&)> explain,
+                     FunctionRef<void(const Sighting&)> tell) {
   const auto describe = [&](Finding& finding) {
     finding.range = bug.bytes;
     finding.culprit = bug.culprit;
@@ -106,11 +105,24 @@ void Findings::report(const Case& bug, FunctionRef<void(Finding&)> explain) {
   if (bug.memory != nullptr) {
     sighting.object_names = object_names(*bug.memory, bug.bytes);
   }
-  if (std::optional<Finding> finding = reporter::report(sighting)) {
-    const std::lock_guard lock(mutex_);
-    undelivered_.push_back(std::move(*finding));
-    any_undelivered_ = true;
-  }
+  sighting.submitted_at = bug.submitted_at;
+  tell(sighting);
+}
+
+void Findings::report(const Case& bug, FunctionRef<void(Finding&)> explain) {
+  sight(bug, explain, [this](const Sighting& sighting) {
+    if (std::optional<Finding> finding = reporter::report(sighting)) {
+      const std::lock_guard lock(mutex_);
+      undelivered_.push_back(std::move(*finding));
+      any_undelivered_ = true;
+    }
+  });
+}
+
+uint64_t Findings::suspect(const Case& bug, FunctionRef<void(Finding&)> explain) {
+  uint64_t token = 0;
+  sight(bug, explain, [&](const Sighting& sighting) { token = reporter::suspect(sighting); });
+  return token;
 }
 
 std::vector<Finding> Findings::all() const {

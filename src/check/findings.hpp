@@ -10,6 +10,12 @@
 
 namespace vkstale {
 
+struct Sighting;
+
+inline constexpr std::string_view kFixForHostBarrier =
+    "After the command that writes, call vkCmdPipelineBarrier with dstStageMask "
+    "VK_PIPELINE_STAGE_HOST_BIT and dstAccessMask VK_ACCESS_HOST_READ_BIT.";
+
 // Thread-safe. Call it with none of the allocation's locks held.
 class Findings {
  public:
@@ -37,13 +43,7 @@ class Findings {
   };
   void invalid_usage(const Misuse& misuse);
 
-  std::vector<Finding> all() const;
-
-  // The new findings that the program's messengers have not had yet.
-  bool any_undelivered() const { return any_undelivered_.load(std::memory_order_relaxed); }
-  std::vector<Finding> take_undelivered();
-
- private:
+  // For the families that put their findings into words themselves.
   struct Case {
     FindingKind kind;
     CheckedAllocation* memory;
@@ -51,10 +51,22 @@ class Findings {
     std::string_view culprit;
     Stack stack;
     std::string_view vuid;
+    Stack submitted_at;
   };
-
-  uint64_t device_tag() const { return reinterpret_cast<uintptr_t>(this); }
   void report(const Case& bug, FunctionRef<void(Finding&)> explain);
+  // For what may yet turn out to be legal. Gives the reporter's token.
+  uint64_t suspect(const Case& bug, FunctionRef<void(Finding&)> explain);
+
+  std::vector<Finding> all() const;
+
+  // The new findings that the program's messengers have not had yet.
+  bool any_undelivered() const { return any_undelivered_.load(std::memory_order_relaxed); }
+  std::vector<Finding> take_undelivered();
+
+ private:
+  uint64_t device_tag() const { return reinterpret_cast<uintptr_t>(this); }
+  void sight(const Case& bug, FunctionRef<void(Finding&)> explain,
+             FunctionRef<void(const Sighting&)> tell);
 
   std::mutex mutex_;
   std::vector<Finding> undelivered_;

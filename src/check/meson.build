@@ -1,14 +1,20 @@
 check_lib = static_library(
   'check',
   'checker.cpp',
+  'coherence/copies.cpp',
   'engine_loads.cpp',
   'evidence.cpp',
   'findings.cpp',
-  'progress.cpp',
+  'guards.cpp',
+  'host_barriers.cpp',
+  'races/host_accesses.cpp',
+  'races/host_traps.cpp',
+  'races/race_findings.cpp',
+  'races/races.cpp',
   'resources.cpp',
-  'schedule.cpp',
+  'submissions.cpp',
   'usage.cpp',
-  'watcher.cpp',
-  dependencies: [watch_dep, vk_dep],
+  'waits.cpp',
+  dependencies: [queue_dep, watch_dep, vk_dep],
 )
-check_dep = declare_dependency(link_with: check_lib, dependencies: [watch_dep, vk_dep])
+check_dep = declare_dependency(link_with: check_lib, dependencies: [queue_dep, watch_dep, vk_dep])

@@ -12,11 +12,6 @@ constexpr uint64_t kReadOnlyUsage =
     VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
     VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
 
-// The one place that decides which host-visible memory has its transfers logged.
-bool is_checked_memory(CheckedAllocation& memory) {
-  return memory.cache() != nullptr;
-}
-
 VkDeviceAddress device_address_of(const CheckedAllocation& memory) {
   return reinterpret_cast<uintptr_t>(memory.engine_address());
 }
@@ -42,6 +37,9 @@ Resource Resource::describe(const VkImageCreateInfo& info) {
   image.device_may_write = true;  // A layout transition may, whatever the usage.
   image.format = info.format;
   image.is_linear = info.tiling == VK_IMAGE_TILING_LINEAR;
+  image.is_drawn_to =
+      image.is_linear &&
+      (info.usage & (VK_IMAGE_USAGE_STORAGE_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT)) != 0;
   image.is_disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
   image.is_3d = info.imageType == VK_IMAGE_TYPE_3D;
   image.extent = info.extent;
@@ -96,6 +94,9 @@ void Resources::remove(uint64_t handle) {
   for (const Resource::Place& place : resource->places) {
     place.memory.visit(allocations_, [&](CheckedAllocation& memory) {
       const std::lock_guard lock(memory.labels_mutex);
+      if (const auto binding = memory.bindings.find(handle); binding != memory.bindings.end()) {
+        memory.last_unbound = std::move(binding->second.resource);
+      }
       memory.bindings.erase(handle);
     });
   }
@@ -108,10 +109,13 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
     memory.allow_device_writes(bytes);
   }
   const AllocationRef reference{memory.handle, memory.id()};
-  const bool is_checked = is_checked_memory(memory);
+  const bool is_checked = memory.is_checked();
   resource.places.push_back({reference, bytes, is_checked, plane});
   if (is_checked) {
     any_checked_ = true;
+  }
+  if ((resource.usage & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0) {
+    memory.has_held_uniforms = true;
   }
   if ((resource.usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) {
     const std::unique_lock lock(addresses_mutex_);
@@ -121,7 +125,8 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
   memory.bindings.emplace(handle,
                           Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
                                   resource.usage,
-                                  resource.device_may_write});
+                                  resource.device_may_write,
+                                  resource.is_drawn_to});
 }
 
 void Resources::rename(uint64_t handle, std::string_view name) {

@@ -32,6 +32,7 @@ struct Resource {
   // For images.
   VkFormat format = VK_FORMAT_UNDEFINED;
   bool is_linear = false;
+  bool is_drawn_to = false;
   bool is_disjoint = false;
   bool is_3d = false;
   VkExtent3D extent{};

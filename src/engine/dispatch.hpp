@@ -40,7 +40,12 @@
   X(CreateComputePipelines) X(CreateGraphicsPipelines) X(CreateRayTracingPipelinesKHR) \
   X(CreateSwapchainKHR) X(DestroySwapchainKHR) X(GetSwapchainImagesKHR) X(GetFenceFdKHR) \
   X(GetSemaphoreFdKHR) X(ImportFenceFdKHR) X(ImportSemaphoreFdKHR) X(CreateBufferView) \
-  X(CreateImageView) X(CreateSampler)
+  X(CreateImageView) X(CreateSampler) X(AcquireNextImageKHR) X(AcquireNextImage2KHR) \
+  X(QueuePresentKHR) X(CreateFence) X(ResetCommandBuffer) X(ResetCommandPool) \
+  X(DestroyBufferView) X(DestroyImageView) X(DestroySampler) X(DestroyPipeline) \
+  X(DestroyPipelineLayout) X(DestroyDescriptorPool) X(DestroyDescriptorSetLayout) \
+  X(DestroyFramebuffer) X(DestroyQueryPool) X(DestroyAccelerationStructureKHR) \
+  X(AllocateDescriptorSets) X(FreeDescriptorSets) X(ResetDescriptorPool) X(CmdBindDescriptorSets)
 
 // Those whose types are in vk/newer.hpp.
 #define VKSTALE_NEWER_DEVICE_FUNCTIONS(X) \
@@ -48,7 +53,7 @@
   X(CmdCopyMemoryToImageIndirect) X(CmdFillMemory) X(CmdUpdateMemory) \
   X(CopyImageToImage) X(CopyImageToMemory) X(CopyMemoryToImage) \
   X(GetGeneratedCommandsMemoryRequirementsEXT) X(GetGeneratedCommandsMemoryRequirementsNV) \
-  X(CreateShadersEXT) X(WaitForPresent2KHR)
+  X(CreateShadersEXT) X(DestroyShaderEXT) X(WaitForPresent2KHR)
 // clang-format on
 
 namespace vkstale {

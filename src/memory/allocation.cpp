@@ -47,7 +47,7 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
       counted_(memory.count_allocation()),
       charge_(memory.heaps_.charge(type().heapIndex, size_, memory.settings_.when_full)),
       host_pointer_(static_cast<std::byte*>(request.import_pointer)),
-      device_writable_(is_cached(type().propertyFlags) ? pages().size() : 0) {
+      device_writable_(is_host_visible(type().propertyFlags) ? pages().size() : 0) {
   if (is_host_import()) {
     return;
   }
@@ -57,7 +57,11 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
     explain_address_space_limit();
     throw;
   }
-  if (!slab_ || !slab_->view || !slab_->baseline) {
+  if (!slab_ || !slab_->baseline) {
+    return;
+  }
+  if (!slab_->view) {
+    snapshot_.emplace(slab_->device, *slab_->baseline);
     return;
   }
 
@@ -74,6 +78,15 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
   }
 }
 
+Chunk::Layout Allocation::choose_layout() const {
+  const VkMemoryPropertyFlags flags = type().propertyFlags;
+  if (is_cached(flags)) {
+    return memory_.options_.watch ? Chunk::Layout::kWatched : Chunk::Layout::kCached;
+  }
+  return is_host_visible(flags) && memory_.settings_.snapshots ? Chunk::Layout::kCoherent
+                                                               : Chunk::Layout::kPlain;
+}
+
 void Allocation::take_storage(const Request& request) {
   if (request.import_fd) {
     shared_.emplace(*request.import_fd, size_);
@@ -87,7 +100,7 @@ void Allocation::take_storage(const Request& request) {
   if (is_cached(flags) || (!shared_ && !left_to_engine)) {
     // Used pages would count as committed.
     const auto reuse = is_lazy(flags) ? BackingStore::Reuse::kNo : BackingStore::Reuse::kYes;
-    slab_ = memory_.store_.lease(pages().size(), is_cached(flags), reuse);
+    slab_ = memory_.store_.lease(pages().size(), choose_layout(), reuse);
   }
 }
 
@@ -97,14 +110,14 @@ Allocation::~Allocation() {
 
 void Allocation::stop_tracking() {
   if (std::exchange(in_roster_, false)) {
-    memory_.separately_mapped_.remove(*this);
+    tracked().separately_mapped.remove(*this);
   }
   if (std::exchange(tracked_, false)) {
     if (shared_) {
       DeviceMemory::shared_allocations().remove(*this);
     }
     memory_.store_.set_tenant(*slab_, nullptr);
-    --memory_.ever_mapped_;
+    --tracked().ever_mapped;
   }
 }
 
@@ -129,16 +142,22 @@ uint64_t Allocation::committed_bytes() {
 }
 
 void Allocation::allow_device_writes(ByteRange bytes) {
-  if (cache_) {
+  if (is_checked()) {
     const std::lock_guard lock(mutex_);
     device_writable_.insert(pages_touching(bytes.intersect({0, size_})).intersect(pages()));
   }
 }
 
-void Allocation::take_device_writes(PageRange pages, Serial seen, TouchTracker::KeepHot changed) {
+void Allocation::for_each_device_writable(PageRange pages, FunctionRef<void(PageRange)> visit) {
   const std::lock_guard lock(mutex_);
-  device_writable_.for_each_run(
-      pages, [&](PageRange run) { cache()->take_device_writes(run, seen, changed); });
+  device_writable_.for_each_run(pages, visit);
+}
+
+void Allocation::take_device_writes(PageRange pages, Serial seen, TouchTracker::KeepHot changed) {
+  if (cache_) {
+    for_each_device_writable(
+        pages, [&](PageRange run) { cache()->take_device_writes(run, seen, changed); });
+  }
 }
 
 // Without poison in the other views, a write of the value that one of them holds would be missed.
@@ -159,13 +178,13 @@ void Allocation::begin_tracking(Serial seen) {
     DeviceMemory::shared_allocations().add(*this);
   }
   memory_.store_.set_tenant(*slab_, this);
-  ++memory_.ever_mapped_;
+  ++tracked().ever_mapped;
   tracked_ = true;
   take_device_writes(pages(), seen, [](PageRange) {});
 }
 
 std::byte* Allocation::map(ByteRange bytes, void* place, Serial seen) {
-  if (cache_ && !tracked_) {
+  if (is_checked() && !tracked_) {
     begin_tracking(seen);
   } else if (cache_ && shared_) {
     take_device_writes(pages(), seen, [](PageRange) {});
@@ -187,9 +206,9 @@ std::byte* Allocation::map(ByteRange bytes, void* place, Serial seen) {
 }
 
 std::byte* Allocation::map_separately(ByteRange bytes, void* place) {
-  const bool watched = cache_ && memory_.options_.watch;
+  const bool watched = is_checked() && memory_.options_.watch;
   if (watched && !in_roster_) {
-    memory_.separately_mapped_.add(*this);
+    tracked().separately_mapped.add(*this);
     in_roster_ = true;
   }
 
@@ -242,8 +261,10 @@ void Allocation::sweep_own_mapping(Chunk::Visit visit) {
   }
   const uint64_t first = tracked_pages_.begin;
   memory_.store_.sweep(*touches_, {0, tracked_pages_.size()},
-                       [&](PageRange run, TouchTracker::KeepHot) {
-                         visit(*this, {first + run.begin, first + run.end}, [](PageRange) {});
+                       [&](PageRange run, TouchTracker::KeepHot keep_hot) {
+                         visit(*this, {first + run.begin, first + run.end}, [&](PageRange hot) {
+                           keep_hot({hot.begin - first, hot.end - first});
+                         });
                        });
 }
 

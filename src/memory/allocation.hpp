@@ -3,6 +3,7 @@
 #include <atomic>
 #include <optional>
 
+#include "cache/snapshot.hpp"
 #include "memory/device_memory.hpp"
 #include "memory/shared_file.hpp"
 
@@ -40,10 +41,16 @@ class Allocation {
   // Null unless the memory is host-visible and not coherent.
   CachedMemory* cache() { return cache_ ? &*cache_ : nullptr; }
 
+  // Null unless the memory is coherent, its races are checked, and nobody else can write it.
+  Snapshot* snapshot() { return snapshot_ ? &*snapshot_ : nullptr; }
+
+  // Whether it has one of those two, so that we can tell when the host writes.
+  bool is_checked() const { return cache_ || snapshot_; }
+
   // What the engine is to import. Null if it must allocate the memory itself.
   std::byte* engine_address() const;
 
-  // The driver's own, never guarded, mapping of what `side` sees of non-coherent memory.
+  // The driver's own, never guarded, mapping of what `side` sees of checked memory.
   std::byte* unguarded_address(Side side);
 
   // The bytes of lazily allocated memory that the device has touched.
@@ -82,7 +89,10 @@ class Allocation {
  private:
   friend DeviceMemory;
 
+  Chunk::Layout choose_layout() const;
   void take_storage(const Request& request);
+  DeviceMemory::Tracked& tracked() { return cache_ ? memory_.non_coherent_ : memory_.coherent_; }
+  void for_each_device_writable(PageRange pages, FunctionRef<void(PageRange)> visit);
   Plane& device_plane() { return shared_ ? shared_->plane() : slab_->device; }
   std::byte* map_separately(ByteRange bytes, void* place);
   void begin_tracking(Serial seen);
@@ -101,13 +111,14 @@ class Allocation {
   std::optional<SharedFile> shared_;
   BackingStore::Lease slab_;
   std::optional<CachedMemory> cache_;
+  std::optional<Snapshot> snapshot_;
 
-  std::mutex mutex_;
+  OrderedMutex<LockRank::kAllocation> mutex_;
   PageSet device_writable_;
   bool tracked_ = false;
 
   // Held to change the mapping, and by other threads than the mapper's to look at it.
-  std::mutex mapping_mutex_;
+  OrderedMutex<LockRank::kHostMapping> mapping_mutex_;
   ByteRange mapped_;
   std::byte* origin_ = nullptr;
   Mapping own_mapping_;

@@ -9,14 +9,11 @@ constexpr uint64_t kLargestChunkPages = (uint64_t{512} << 20) / kPageSize;
 
 }  // namespace
 
-BackingStore::BackingStore(PageTracking tracking, bool watched)
-    : tracking_(tracking),
-      cached_layout_(watched ? Chunk::Layout::kWatched : Chunk::Layout::kCached) {
+BackingStore::BackingStore(PageTracking tracking) : tracking_(tracking) {
   pool_.reserve(kPoolSlabs);  // So that freeing never allocates.
 }
 
-BackingStore::Lease BackingStore::lease(uint64_t pages, bool cached, Reuse reuse) {
-  const Chunk::Layout layout = cached ? cached_layout_ : Chunk::Layout::kPlain;
+BackingStore::Lease BackingStore::lease(uint64_t pages, Chunk::Layout layout, Reuse reuse) {
   std::unique_lock lock(mutex_);
   Slab* used = reuse == Reuse::kYes ? take_from_pool(pages, layout) : nullptr;
   if (used == nullptr) {
@@ -100,11 +97,12 @@ PageTables& BackingStore::page_tables() {
   return tables_ ? *tables_ : tables_.emplace(tracking_);
 }
 
-void BackingStore::sweep(Side side, Chunk::Visit visit) {
+void BackingStore::sweep(Side side, Coherence coherence, Chunk::Visit visit) {
   const std::lock_guard lock(mutex_);
   std::optional<uint64_t> swap_mark;
   for (Chunk& chunk : chunks_) {
-    if (chunk.layout() != Chunk::Layout::kPlain) {
+    if (coherence == Coherence::kCoherent ? chunk.layout() == Chunk::Layout::kCoherent
+                                          : chunk.is_cached()) {
       swap_mark = swap_mark ? *swap_mark : PageTables::swap_mark();
       chunk.sweep(side, page_tables(), *swap_mark, visit);
     }

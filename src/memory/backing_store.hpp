@@ -25,16 +25,16 @@ class BackingStore {
   };
   using Lease = std::unique_ptr<Slab, Return>;
 
-  BackingStore(PageTracking tracking, bool watched);
+  explicit BackingStore(PageTracking tracking);
 
   // All zeros. Throws VulkanError or std::bad_alloc.
-  Lease lease(uint64_t pages, bool cached, Reuse reuse);
+  Lease lease(uint64_t pages, Chunk::Layout layout, Reuse reuse);
 
   // Makes sweeps visit the slab, or with null stop. Waits for a sweep that is under way.
   void set_tenant(Slab& slab, Allocation* tenant);
 
   // Visits the tenants' pages that `side` has touched since the last sweep began.
-  void sweep(Side side, Chunk::Visit visit);
+  void sweep(Side side, Coherence coherence, Chunk::Visit visit);
 
   // The same for a mapping that is not part of a chunk.
   void sweep(TouchTracker& touches, PageRange pages, TouchTracker::Visit visit);
@@ -48,9 +48,8 @@ class BackingStore {
   void discard(Slab& slab);
   PageTables& page_tables();
 
-  std::mutex mutex_;
+  OrderedMutex<LockRank::kBackingStore> mutex_;
   PageTracking tracking_;
-  Chunk::Layout cached_layout_;
   MemoryFile file_;
   std::optional<PageTables> tables_;
   std::pmr::list<Chunk> chunks_{heap()};

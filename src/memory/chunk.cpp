@@ -6,23 +6,27 @@ namespace vkstale {
 namespace {
 
 // The order of the copies in a chunk's part of the file.
-enum Copy : uint64_t { kDeviceCopy, kViewCopy, kBaselineCopy };
+enum Copy : uint64_t { kDeviceCopy, kBaselineCopy, kViewCopy };
 
 }  // namespace
 
 Slab::Slab(Chunk& home, uint64_t first_page, uint64_t pages)
     : chunk(home), first(first_page), device(home.plane(kDeviceCopy, first, pages)) {
-  if (home.layout() != Chunk::Layout::kPlain) {
-    view.emplace(home.plane(kViewCopy, first, pages));
+  if (home.copies() > kBaselineCopy) {
     baseline.emplace(home.plane(kBaselineCopy, first, pages));
+  }
+  if (home.copies() > kViewCopy) {
+    view.emplace(home.plane(kViewCopy, first, pages));
   }
 }
 
 void Slab::wipe() {
   device.wipe();
-  if (view && baseline) {
-    view->wipe();
+  if (baseline) {
     baseline->wipe();
+  }
+  if (view) {
+    view->wipe();
   }
 }
 
@@ -32,12 +36,14 @@ Chunk::Chunk(MemoryFile& file, Layout layout, uint64_t pages)
       extent_(file, offset_of(copies(), 0)),
       own_(Mapping::shared(extent_.at(0), offset_of(copies(), 0))),
       free_(pages) {
-  if (layout != Layout::kPlain) {
+  if (is_cached()) {
     bits_ = Mapping::anonymous(pages * sizeof(PageBits));
+  }
+  if (layout != Layout::kPlain) {
     engine_.emplace(extent_.at(offset_of(kDeviceCopy, 0)), pages);
   }
-  if (layout == Layout::kWatched) {
-    program_.emplace(extent_.at(offset_of(kViewCopy, 0)), pages);
+  if (layout == Layout::kWatched || layout == Layout::kCoherent) {
+    program_.emplace(extent_.at(offset_of(is_cached() ? kViewCopy : kDeviceCopy, 0)), pages);
   }
 }
 
@@ -111,7 +117,8 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
           const PageRange changed = PageRange::sized(slab.first + hot.begin, hot.size());
           keep(changed);
           // The guard over a table's worth of stale pages takes the program's table away.
-          if (side == Side::kDevice && program_ && changed.size() >= kTablePages) {
+          if (side == Side::kDevice && layout_ == Layout::kWatched &&
+              changed.size() >= kTablePages) {
             program_->touches.assume_touched(changed);
           }
         });

@@ -18,19 +18,24 @@ class Chunk;
 // Who else, beside the driver, maps a copy of the bytes.
 enum class Side { kDevice, kHost };
 
+// Which allocations a sweep is about.
+enum class Coherence { kNonCoherent, kCoherent };
+
 // One allocation's pages in a chunk. It may outlive the allocation, to be used again.
 struct Slab {
   Slab(Chunk& home, uint64_t first_page, uint64_t pages);
 
   uint64_t page_count() const { return device.pages().size(); }
-  uint64_t most_bytes_held() const { return page_count() * kPageSize * (view ? 3 : 1); }
+  uint64_t most_bytes_held() const {
+    return page_count() * kPageSize * (view ? 3 : baseline ? 2 : 1);
+  }
   void wipe();
 
   Chunk& chunk;
   uint64_t first;
   Plane device;
-  std::optional<Plane> view;  // These two are for non-coherent memory.
-  std::optional<Plane> baseline;
+  std::optional<Plane> view;      // For non-coherent memory.
+  std::optional<Plane> baseline;  // For that, and for the snapshot of coherent memory.
   Allocation* tenant = nullptr;
 };
 
@@ -38,9 +43,10 @@ struct Slab {
 class Chunk {
  public:
   enum class Layout {
-    kPlain,    // One copy, in one mapping that everybody uses.
-    kCached,   // Three copies. The engine has its own mapping, so that its touches stand out.
-    kWatched,  // The program has its own mapping as well, so that it can be guarded.
+    kPlain,     // One copy, in one mapping that everybody uses.
+    kCached,    // Three copies. The engine has its own mapping, so that its touches stand out.
+    kWatched,   // The program has its own mapping as well, so that it can be guarded.
+    kCoherent,  // A copy and its snapshot. The engine and the program each have their own mapping.
   };
 
   using Visit = FunctionRef<void(Allocation&, PageRange, TouchTracker::KeepHot)>;
@@ -49,6 +55,7 @@ class Chunk {
   Chunk(const Chunk&) = delete;
 
   Layout layout() const { return layout_; }
+  bool is_cached() const { return layout_ == Layout::kCached || layout_ == Layout::kWatched; }
   uint64_t page_count() const { return pages_; }
   bool empty() const { return slabs_.empty(); }
 
@@ -79,7 +86,7 @@ class Chunk {
     TouchTracker touches;
   };
 
-  uint64_t copies() const { return layout_ == Layout::kPlain ? 1 : 3; }
+  uint64_t copies() const { return is_cached() ? 3 : layout_ == Layout::kCoherent ? 2 : 1; }
   uint64_t offset_of(uint64_t copy, uint64_t page) const {
     return (copy * pages_ + page) * kPageSize;
   }

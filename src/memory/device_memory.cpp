@@ -13,13 +13,13 @@ DeviceMemory::DeviceMemory(const Profile& profile, const Options& options, Heaps
       options_(options),
       heaps_(heaps),
       settings_(settings),
-      store_(options.page_tracking, options.watch) {}
+      store_(options.page_tracking) {}
 
 void DeviceMemory::take_device_writes(Serial seen) {
-  if (ever_mapped_ == 0) {
+  if (non_coherent_.ever_mapped == 0) {
     return;
   }
-  store_.sweep(Side::kDevice,
+  store_.sweep(Side::kDevice, Coherence::kNonCoherent,
                [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
                  allocation.take_device_writes(pages, seen, keep_hot);
                });
@@ -33,14 +33,32 @@ void DeviceMemory::take_shared_writes() {
 }
 
 void DeviceMemory::take_host_writes(FunctionRef<void(Allocation&)> dirty) {
-  if (ever_mapped_ == 0) {
+  if (non_coherent_.ever_mapped == 0) {
     return;
   }
   const auto look = [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot) {
     allocation.cache()->take_host_writes(pages, [&](PageRange) { dirty(allocation); });
   };
-  store_.sweep(Side::kHost, look);
-  separately_mapped_.visit_all([&](Allocation& allocation) { allocation.sweep_own_mapping(look); });
+  store_.sweep(Side::kHost, Coherence::kNonCoherent, look);
+  non_coherent_.separately_mapped.visit_all(
+      [&](Allocation& allocation) { allocation.sweep_own_mapping(look); });
+}
+
+void DeviceMemory::sweep_coherent(Side side, Chunk::Visit visit) {
+  if (coherent_.ever_mapped == 0) {
+    return;
+  }
+  if (side == Side::kHost) {
+    store_.sweep(side, Coherence::kCoherent, visit);
+    coherent_.separately_mapped.visit_all(
+        [&](Allocation& allocation) { allocation.sweep_own_mapping(visit); });
+    return;
+  }
+  store_.sweep(side, Coherence::kCoherent,
+               [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
+                 allocation.for_each_device_writable(
+                     pages, [&](PageRange run) { visit(allocation, run, keep_hot); });
+               });
 }
 
 DeviceMemory::Counted DeviceMemory::count_allocation() {

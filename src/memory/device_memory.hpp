@@ -20,6 +20,7 @@ class DeviceMemory {
     // addresses afterwards, so it must never be given a pointer into a chunk.
     bool separate_mappings = false;
     bool sparse = false;
+    bool snapshots = false;  // Of coherent memory, which the race checks need.
   };
 
   DeviceMemory(const Profile& profile, const Options& options, Heaps& heaps, Settings settings);
@@ -37,6 +38,10 @@ class DeviceMemory {
   // It sees the writes through the program's own mappings, which exist only when watching.
   void take_host_writes(FunctionRef<void(Allocation&)> dirty);
 
+  // Visits the pages of coherent memory that `side` may have written since the last such call. It
+  // covers the allocations that have a snapshot and have been mapped.
+  void sweep_coherent(Side side, Chunk::Visit visit);
+
  private:
   friend Allocation;
 
@@ -53,7 +58,7 @@ class DeviceMemory {
     void visit_all(FunctionRef<void(Allocation&)> visit);
 
    private:
-    std::mutex mutex_;
+    OrderedMutex<LockRank::kRoster> mutex_;
     std::pmr::set<Allocation*> members_{heap()};
   };
 
@@ -66,8 +71,14 @@ class DeviceMemory {
   Settings settings_;
   BackingStore store_;
   std::atomic<uint64_t> allocations_ = 0;
-  std::atomic<uint64_t> ever_mapped_ = 0;  // Live non-coherent allocations that have been mapped.
-  Roster separately_mapped_;
+
+  // The live allocations of one coherence that sweeps visit.
+  struct Tracked {
+    std::atomic<uint64_t> ever_mapped = 0;
+    Roster separately_mapped;
+  };
+  Tracked non_coherent_;
+  Tracked coherent_;
 };
 
 }  // namespace vkstale

@@ -54,6 +54,9 @@ struct Options {
   std::string suppressions;
   std::vector<std::string> inherited_suppressions;  // Other files, from enclosing runs.
 
+  // Whether submissions are held, so that their races can be checked.
+  bool holds_work() const { return watch && checks.races; }
+
   bool operator==(const Options&) const = default;
 };
 

@@ -49,9 +49,6 @@ std::unique_lock<std::mutex> lock_state() {
   return std::unique_lock(fork_safe_mutex<State>());
 }
 
-// The `watch` option of the newest instance. It is outside State, since counting takes no lock.
-std::atomic<bool> is_watching = false;
-
 // Lets a process that never had a suspicion exit without taking the lock.
 std::atomic<bool> has_suspected = false;
 
@@ -240,7 +237,6 @@ void configure(const Options& options) {
     prepare_symbolizer();
   }
   channels();  // Joins now, before the program can change its environment or give up its rights.
-  is_watching = options.watch;
 
   const auto lock = lock_state();
   state().options = options;
@@ -304,10 +300,6 @@ void withdraw(uint64_t token) {
 }
 
 void count(Activity activity, uint64_t amount) {
-  if (activity == Activity::kCheckedBytes && !is_watching) {
-    count(Gap::kNotWatched);
-    return;
-  }
   for (const auto& channel : channels()) {
     channel->tally().count(activity, amount);
   }

@@ -183,6 +183,7 @@ struct ShaderCreateInfo {
   const VkPushConstantRange* pPushConstantRanges;
   const VkSpecializationInfo* pSpecializationInfo;
 };
+using PFN_vkDestroyShaderEXT = void (*)(VkDevice, uint64_t, const VkAllocationCallbacks*);
 constexpr uint32_t kShaderCodeIsSpirv = 1;
 using PFN_vkCreateShadersEXT = VkResult (*)(VkDevice, uint32_t, const ShaderCreateInfo*,
                                             const VkAllocationCallbacks*, uint64_t*);

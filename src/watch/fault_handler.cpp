@@ -51,20 +51,31 @@ class Fault {
     if (code_ == CodeOwner::kLibcCompare || code_ == CodeOwner::kLibcOther) {
       return judge(ByteRange::sized(byte_that_libc_was_given(), 1));
     }
-    std::optional<ByteRange> wrong = judge(access_.addresses);
-    if (wrong && !wrong->empty() && starts_probe(context_.uc_mcontext)) {
-      return ByteRange{};
-    }
-    for (const ByteRange lane : access_.lanes) {
-      if (wrong && wrong->empty() && !lane.empty()) {
-        wrong = judge(lane);
-        in_later_lane_ = !lane.contains(address_);
-      }
-    }
-    return wrong;
+    const auto wrong = first_among_lanes([this](ByteRange addresses) { return judge(addresses); });
+    return wrong && !wrong->empty() && starts_probe(context_.uc_mcontext) ? ByteRange{} : wrong;
   }
 
-  bool is_wholesale() const { return code_ != CodeOwner::kOther || in_later_lane_; }
+  // What the access touches of the bytes that the guard's owner wants to hear of.
+  ByteRange find_trapped_bytes() {
+    if (!guard_.traps().contains(page_) || (!access_.reads && !access_.writes) ||
+        (!access_.writes && starts_probe(context_.uc_mcontext))) {
+      return {};
+    }
+    const auto trapped = [this](ByteRange addresses) {
+      return guard_.trapped_among(guard_.bytes_at(addresses.intersect(page_addresses_)));
+    };
+    if (access_.reads && (code_ == CodeOwner::kLibcCompare || code_ == CodeOwner::kLibcOther)) {
+      return trapped(ByteRange::sized(byte_that_libc_was_given(), 1));
+    }
+    return first_among_lanes(trapped).value_or(ByteRange{});
+  }
+
+  GuardedAccess describe(GuardedAccess::Reason reason, ByteRange bytes) const {
+    const bool wholesale = code_ != CodeOwner::kOther || in_later_lane_ || access_.repeats;
+    return {reason,   guard_.target().side, guard_.target().tag,
+            bytes,    access_.reads,        access_.writes,
+            wholesale};
+  }
 
   // Lets an innocent access succeed, and if possible keeps the guard up for the next.
   void let_through() {
@@ -79,13 +90,27 @@ class Fault {
 
   void give_up_page(Gap reason) {
     const PageRange page = PageRange::sized(page_, 1);
-    if (guard_.try_find_wrong(bytes_of(page)) != ByteRange{}) {
+    if (guard_.traps().contains(page_) || guard_.try_find_wrong(bytes_of(page)) != ByteRange{}) {
       reporter::count(reason);
     }
     guard_.drop_locked(page);
   }
 
  private:
+  // The first bytes that `find` gives, or nothing as soon as it gives nothing.
+  template <typename Find>
+  std::optional<ByteRange> first_among_lanes(Find find) {
+    std::optional<ByteRange> found = find(access_.addresses);
+    in_later_lane_ = false;
+    for (const ByteRange lane : access_.lanes) {
+      if (found && found->empty() && !lane.empty()) {
+        found = find(lane);
+        in_later_lane_ = !lane.contains(address_);
+      }
+    }
+    return found;
+  }
+
   // What lies in another guarded page brings a fault of its own.
   std::optional<ByteRange> judge(ByteRange addresses) const {
     return guard_.try_find_wrong(guard_.bytes_at(addresses.intersect(page_addresses_)));
@@ -173,14 +198,53 @@ void end_step(ucontext_t& context, single_step::Outcome outcome) {
   });
 }
 
-// The guard stays up until the report is out. Otherwise another thread could read the same bytes,
-// and crash on them first.
-void report_and_drop(GuardOwner& owner, BadRead read, uintptr_t address, ucontext_t& context) {
-  if (read.side == Side::kHost) {
-    read.stack = Stack::interrupted_at(context.uc_mcontext);
+// Lets go of the lock meanwhile. Gives the guard that still shuts the page afterwards, or null.
+//
+// The guard stays up until the owner has answered. Otherwise another thread could read the same
+// wrong bytes, and crash on them before they are reported.
+Guard* tell_owner(std::unique_lock<SpinLock>& lock, GuardOwner& owner, GuardedAccess access,
+                  uintptr_t address, ucontext_t& context) {
+  relay::announce();
+  lock.unlock();
+  if (access.side == Side::kHost) {
+    access.stack = Stack::interrupted_at(context.uc_mcontext);
   }
-  relay::hand_over(owner, read);
-  with_guard_at(address, [](Guard& guard, PageRange page) { guard.drop_locked(page); });
+  const GuardOwner::Verdict verdict = relay::hand_over(owner, access);
+  lock.lock();
+  Guard* guard = GuardRegistry::get().covering(address);
+  if (guard != nullptr && verdict == GuardOwner::Verdict::kDrop) {
+    guard->drop_locked(PageRange::sized(guard->page_at(address), 1));
+  }
+  return guard != nullptr && guard->is_shut(guard->page_at(address)) ? guard : nullptr;
+}
+
+// For a page that a guard has shut. Arranges for the access to succeed, sooner or later.
+void resolve(std::unique_lock<SpinLock>& lock, Guard* guard, uintptr_t address,
+             ucontext_t& context) {
+  using enum GuardedAccess::Reason;
+  std::optional<Fault> fault(std::in_place, *guard, address, context);
+  const std::optional<ByteRange> wrong = fault->find_wrong_bytes();
+  if (!wrong && ++retries.of_busy_cache < Guard::kMostTriesOfABusyCache) {
+    // The cache's holder may be waiting for this very lock.
+    lock.unlock();
+    sched_yield();
+    return;  // The instruction faults again, and we try again.
+  }
+  retries.of_busy_cache = 0;
+  if (!wrong) {
+    fault->give_up_page(Gap::kCannotStep);
+    return;
+  }
+  const ByteRange bytes = wrong->empty() ? fault->find_trapped_bytes() : *wrong;
+  if (!bytes.empty()) {
+    const GuardedAccess access = fault->describe(wrong->empty() ? kTrap : kWrongBytes, bytes);
+    guard = tell_owner(lock, guard->target().owner, access, address, context);
+    if (guard == nullptr) {
+      return;
+    }
+    fault.emplace(*guard, address, context);
+  }
+  fault->let_through();
 }
 
 bool handle_fault(uintptr_t address, ucontext_t& context) {
@@ -199,26 +263,7 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
     return std::exchange(retries.openings_seen, registry.openings) != registry.openings;
   }
 
-  Fault fault(*guard, address, context);
-  const std::optional<ByteRange> wrong = fault.find_wrong_bytes();
-  if (!wrong && ++retries.of_busy_cache < Guard::kMostTriesOfABusyCache) {
-    // The cache's holder may be waiting for this very lock.
-    lock.unlock();
-    sched_yield();
-    return true;  // The instruction faults again, and we try again.
-  }
-  retries.of_busy_cache = 0;
-  if (!wrong) {
-    fault.give_up_page(Gap::kCannotStep);
-  } else if (wrong->empty()) {
-    fault.let_through();
-  } else {
-    const Guard::Target target = guard->target();
-    relay::announce();
-    lock.unlock();
-    report_and_drop(target.owner, {target.side, target.tag, *wrong, fault.is_wholesale()}, address,
-                    context);
-  }
+  resolve(lock, guard, address, context);
   return true;
 }
 

@@ -14,7 +14,6 @@ constexpr int64_t kRunsToStartDropping = 6144;
 // Enough to read each word of a page twice. A write tells nothing, and is soon given up on.
 constexpr int kStepsInAPage = 2 * kPageWords + 64;
 constexpr int kCostOfAWrite = 32;
-constexpr int kStepsEarned = 64;
 
 constexpr int kReadAndWrite = PROT_READ | PROT_WRITE;
 
@@ -24,13 +23,13 @@ GuardRegistry& registry() {
 
 }  // namespace
 
-void GuardOwner::earn_steps(Side side) {
-  std::atomic<int>& steps = steps_[static_cast<size_t>(side)];
-  steps = std::min(kMostSteps, steps + kStepsEarned);
+void GuardOwner::earn_steps(Budget budget, int64_t steps) {
+  std::atomic<int>& left = steps_[static_cast<size_t>(budget)];
+  left = static_cast<int>(std::min<int64_t>(kMostSteps, left + steps));
 }
 
-bool GuardOwner::spend_step(Side side, bool reading) {
-  std::atomic<int>& steps = steps_[static_cast<size_t>(side)];
+bool GuardOwner::spend_step(Budget budget, bool reading) {
+  std::atomic<int>& steps = steps_[static_cast<size_t>(budget)];
   // Most of the allowance is kept for reads.
   if (steps <= (reading ? 0 : kMostSteps - kMostSteps / 32)) {
     return false;
@@ -42,6 +41,8 @@ bool GuardOwner::spend_step(Side side, bool reading) {
 Guard::Guard(const Target& target)
     : target_(target),
       raised_(target.pages.end),
+      for_cache_(target.pages.end),
+      traps_(target.pages.end),
       shelf_(target.origin, target.pages.end),
       states_(heap()) {
   const SignalSafeLock held(registry().lock);
@@ -70,6 +71,7 @@ ByteRange Guard::bytes_at(ByteRange addresses) const {
 void Guard::raise(PageRange pages) {
   const SignalSafeLock held(registry().lock);
   raise_locked(pages, false);
+  raise_for_cache(pages);
 }
 
 // A writer that meets the guard waits in the fault handler, for the lock that is held here.
@@ -79,7 +81,48 @@ void Guard::raise_around(PageRange pages, FunctionRef<void(Writers)> poison) {
   // Protecting them once more closes any page that is open for a single step.
   const bool shut = raise_locked(pages, target_.may_shelve && is_plain) && is_plain &&
                     target_.pages.contains(pages) && protect(pages, Access::kShut);
+  raise_for_cache(pages);
   poison(shut ? Writers::kNone : Writers::kPossible);
+}
+
+void Guard::raise_for_cache(PageRange pages) {
+  raised_.for_each_run(pages.intersect(target_.pages),
+                       [this](PageRange run) { for_cache_.insert(run); });
+}
+
+void Guard::set_traps(const PageSet& pages, const PageMasks* bytes) {
+  const SignalSafeLock held(registry().lock);
+  trapped_bytes_ = bytes;
+  traps_.for_each_run(target_.pages, [&](PageRange run) {
+    pages.for_each_gap(run, [&](PageRange unwanted) {
+      traps_.erase(unwanted);
+      for_cache_.for_each_gap(unwanted, [this](PageRange gap) { drop_locked(gap); });
+    });
+  });
+  pages.for_each_run(target_.pages, [&](PageRange run) {
+    traps_.for_each_gap(run, [&](PageRange wanted) {
+      if (raise_locked(wanted, false)) {
+        traps_.insert(wanted);
+      }
+    });
+  });
+}
+
+bool Guard::has_trap(uint64_t page) const {
+  const SignalSafeLock held(registry().lock);
+  return target_.pages.contains(page) && traps_.contains(page) && is_shut(page);
+}
+
+ByteRange Guard::trapped_among(ByteRange bytes) const {
+  const uint64_t page = bytes.begin / kPageSize;
+  if (bytes.empty() || !traps_.contains(page)) {
+    return {};
+  }
+  if (trapped_bytes_ == nullptr) {
+    return bytes;
+  }
+  const auto mask = trapped_bytes_->find(page);
+  return mask != trapped_bytes_->end() ? mask->second.within(page, bytes) : ByteRange{};
 }
 
 bool Guard::raise_locked(PageRange pages, bool shelve) {
@@ -119,7 +162,9 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
 void Guard::drop(PageRange pages) {
   if (any_raised_) {
     const SignalSafeLock held(registry().lock);
-    drop_locked(pages);
+    pages = pages.intersect(target_.pages);
+    for_cache_.erase(pages);
+    traps_.for_each_gap(pages, [this](PageRange gap) { drop_locked(gap); });
   }
 }
 
@@ -128,7 +173,7 @@ void Guard::drop(PageRange pages) {
 void Guard::after_invalidate(PageRange pages) {
   if (any_raised_ && registry().has_unseen_calls) {
     const SignalSafeLock held(registry().lock);
-    if (!raised_.first_run(pages.intersect(target_.pages)).empty()) {
+    if (!for_cache_.first_run(pages.intersect(target_.pages)).empty()) {
       reporter::count(Gap::kSystemCall);
       drop_locked(pages);
     }
@@ -151,17 +196,19 @@ void Guard::drop_locked(PageRange pages) {
   }
   const int64_t runs_before = runs_near(pages);
   raised_.erase(pages);
+  for_cache_.erase(pages);
+  traps_.erase(pages);
   registry().raised_runs += runs_near(pages) - runs_before;
   ++registry().openings;
   any_raised_ = !raised_.first_run(target_.pages).empty();
 }
 
 std::optional<ByteRange> Guard::try_find_wrong(ByteRange bytes) const {
-  if (bytes.empty()) {
+  if (bytes.empty() || !for_cache_.contains(bytes.begin / kPageSize)) {
     return ByteRange{};
   }
-  return target_.side == Side::kHost ? target_.cache.try_find_poison(bytes)
-                                     : target_.cache.try_find_unflushed(bytes);
+  return target_.side == Side::kHost ? target_.cache->try_find_poison(bytes)
+                                     : target_.cache->try_find_unflushed(bytes);
 }
 
 bool Guard::open(uint64_t page) {
@@ -175,9 +222,17 @@ void Guard::close(uint64_t page) {
 }
 
 bool Guard::spend_step(uint64_t page, bool reading) {
+  using enum GuardOwner::Budget;
+  const bool is_host = target_.side == Side::kHost;
+  if (is_host && !for_cache_.contains(page)) {
+    return true;  // The owner has heard of this access, and has left its trap.
+  }
   uint16_t& steps = states_[page].steps_taken;
   steps += reading ? 1 : kCostOfAWrite;
-  return steps <= kStepsInAPage && target_.owner.spend_step(target_.side, reading);
+  const auto budget = is_host                     ? kHostReads
+                      : for_cache_.contains(page) ? kEngineReads
+                                                  : kEngineTraps;
+  return steps <= kStepsInAPage && target_.owner.spend_step(budget, reading);
 }
 
 void Guard::lend(PageRange pages) {

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <vector>
 
+#include "cache/byte_mask.hpp"
 #include "memory/chunk.hpp"
 #include "report/stack.hpp"
 #include "watch/guard_registry.hpp"
@@ -11,39 +12,53 @@
 
 namespace vkstale {
 
-// A read that got the wrong bytes.
-struct BadRead {
+// An access that a guard has stopped, and that its owner is to hear of.
+struct GuardedAccess {
+  enum class Reason {
+    kWrongBytes,  // It reads bytes that are stale, or unflushed.
+    kTrap,        // It touches a page that the owner has set a trap on.
+  };
+
+  Reason reason;
   Side side;
   uint64_t allocation;  // The guard's tag.
   ByteRange bytes;
-  bool wholesale;  // Part of a bulk copy or a gather, of which the reader may use only some.
-  Stack stack;     // Empty for the device.
+  bool reads = true;
+  bool writes = false;
+  bool wholesale =
+      false;    // Part of a bulk copy or a gather, of which the reader may use only some.
+  Stack stack;  // Empty for the device.
 };
 
 // What all the guards of a device share.
 class GuardOwner {
  public:
+  // What is to become of the guard of the page.
+  enum class Verdict { kDrop, kKeep };
+  enum class Budget { kHostReads, kEngineReads, kEngineTraps };
+
   virtual ~GuardOwner() = default;
 
   // Called on a thread of ours while the faulting thread waits, never in a signal handler.
-  virtual void on_bad_read(const BadRead& read) = 0;
+  virtual Verdict on_access(const GuardedAccess& access) = 0;
 
-  // A single step costs two signals. The allowance lets a test step through dozens of pages, and
-  // holds a long-running correct program to about a millisecond for each submit and wait.
-  void earn_steps(Side side);
-  bool spend_step(Side side, bool reading);
+  // A single step costs two signals. A full budget lets a test step through dozens of pages. What
+  // is earned afterwards bounds the cost for a correct program that runs for long.
+  void earn_steps(Budget budget, int64_t steps);
+  bool spend_step(Budget budget, bool reading);
 
  private:
   static constexpr int kMostSteps = 32768;
-  std::array<std::atomic<int>, 2> steps_ = {kMostSteps, kMostSteps};
+  std::array<std::atomic<int>, 3> steps_ = {kMostSteps, kMostSteps, kMostSteps};
 };
 
-// Makes some pages of one mapping of an allocation inaccessible, so that a touch faults.
+// Makes some pages of one mapping of an allocation inaccessible, so that a touch faults. A page is
+// raised for the cache, or as a trap, or both.
 class Guard final : public PageGuard {
  public:
   struct Target {
     GuardOwner& owner;
-    CachedMemory& cache;
+    CachedMemory* cache;  // Null for memory that is not non-coherent.
     Side side;
     uint64_t tag;
     PageRange pages;       // Those that are mapped.
@@ -64,6 +79,13 @@ class Guard final : public PageGuard {
   void drop(PageRange pages) override;
   void after_invalidate(PageRange pages) override;
 
+  // Makes `pages` the traps. The owner hears of every access to one by the host. Of the engine's,
+  // it hears of those to `bytes`, or with null of all. `bytes` must stay as they are until the next
+  // call.
+  void set_traps(const PageSet& pages, const PageMasks* bytes = nullptr);
+  // False too if the page has been given up since it was set.
+  bool has_trap(uint64_t page) const;
+
   const Target& target() const { return target_; }
   ByteRange addresses() const;
   // The bytes of the allocation that this mapping has at `addresses`.
@@ -75,6 +97,9 @@ class Guard final : public PageGuard {
   // The rest needs the registry's lock.
 
   const PageSet& raised() const { return raised_; }
+  const PageSet& traps() const { return traps_; }
+  // Those of `bytes`, which lie in one page, that the owner wants to hear of.
+  ByteRange trapped_among(ByteRange bytes) const;
   // Whether it is we who make the page inaccessible.
   bool is_shut(uint64_t page) const { return raised_.contains(page) && states_[page].loans == 0; }
   void drop_locked(PageRange pages);
@@ -107,6 +132,7 @@ class Guard final : public PageGuard {
   enum class Access { kShut, kOpen };
 
   bool raise_locked(PageRange pages, bool shelve);
+  void raise_for_cache(PageRange pages);
   void change_states(PageRange pages, FunctionRef<void(PageState&)> change);
   bool protect(PageRange pages, Access access);
   bool set_protection(PageRange pages, int protection);
@@ -114,6 +140,9 @@ class Guard final : public PageGuard {
 
   Target target_;
   PageSet raised_;
+  PageSet for_cache_;
+  PageSet traps_;
+  const PageMasks* trapped_bytes_ = nullptr;
   Shelf shelf_;
   std::pmr::vector<PageState> states_;  // Empty until it is first needed.
   uint64_t special_pages_ = 0;

@@ -33,27 +33,47 @@ std::optional<ByteRange> try_find_first_wrong(const Guard& guard, ByteRange byte
   return wrong;
 }
 
-// False if a cache was too busy to tell.
-bool try_judge_read(ByteRange addresses) {
-  bool was_busy = false;
+// Tells the owner of the first guard for which `find` gives any bytes.
+void tell_owner(ByteRange addresses, GuardedAccess access,
+                FunctionRef<ByteRange(Guard&, PageRange)> find) {
   GuardOwner* owner = nullptr;
-  BadRead read{};
-  for_each_guard(addresses, [&](Guard& guard, PageRange) {
-    const std::optional<ByteRange> wrong = try_find_first_wrong(guard, guard.bytes_at(addresses));
-    was_busy = was_busy || !wrong;
-    if (owner == nullptr && wrong && !wrong->empty()) {
+  for_each_guard(addresses, [&](Guard& guard, PageRange pages) {
+    const ByteRange bytes = owner == nullptr ? find(guard, pages) : ByteRange{};
+    if (!bytes.empty()) {
       owner = &guard.target().owner;
-      read = {guard.target().side, guard.target().tag, *wrong};
+      access.side = guard.target().side;
+      access.allocation = guard.target().tag;
+      access.bytes = bytes;
       relay::announce();
     }
   });
   if (owner != nullptr) {
     const int saved_errno = errno;
-    read.stack = Stack::here();
-    relay::hand_over(*owner, read);
+    access.stack = Stack::here();
+    relay::hand_over(*owner, access);
     errno = saved_errno;
   }
-  return owner != nullptr || !was_busy;
+}
+
+// False if a cache was too busy to tell.
+bool try_judge_read(ByteRange addresses) {
+  bool was_busy = false;
+  tell_owner(addresses, {GuardedAccess::Reason::kWrongBytes}, [&](Guard& guard, PageRange) {
+    const std::optional<ByteRange> wrong = try_find_first_wrong(guard, guard.bytes_at(addresses));
+    was_busy = was_busy || !wrong;
+    return wrong.value_or(ByteRange{});
+  });
+  return !was_busy;
+}
+
+void spring_traps(ByteRange addresses, bool reads) {
+  const GuardedAccess access{
+      .reason = GuardedAccess::Reason::kTrap, .reads = reads, .writes = !reads, .wholesale = true};
+  tell_owner(addresses, access, [&](Guard& guard, PageRange pages) {
+    const bool is_trapped =
+        guard.target().side == Side::kHost && !guard.traps().first_run(pages).empty();
+    return is_trapped ? guard.bytes_at(addresses) : ByteRange{};
+  });
 }
 
 // A page that the kernel has overwritten would only slow down the reads that follow.
@@ -72,7 +92,12 @@ void drop_where_nothing_is_wrong(Guard& guard, PageRange pages) {
 
 }  // namespace
 
+void note_write(ByteRange addresses) {
+  spring_traps(addresses, false);
+}
+
 void judge_read(ByteRange addresses) {
+  spring_traps(addresses, true);
   for (uint32_t tries = 1; !try_judge_read(addresses); ++tries) {
     if (tries == Guard::kMostTriesOfABusyCache) {
       reporter::count(Gap::kSystemCall);

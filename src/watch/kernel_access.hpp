@@ -11,6 +11,8 @@ namespace vkstale::kernel_access {
 
 // Reports the first of these bytes that a read would get wrong.
 void judge_read(ByteRange addresses);
+// Tells the guard's owner, if it has set a trap there.
+void note_write(ByteRange addresses);
 
 // Each lend() needs a take_back() of the same addresses.
 void lend(ByteRange addresses);

@@ -15,14 +15,15 @@ namespace {
 
 constexpr time_t kPatienceSeconds = 10;
 
-// There is room for one read at a time.
+// There is room for one access at a time.
 struct Mailbox {
   sem_t empty;
   sem_t full;
   sem_t answered;
   GuardOwner* owner;
-  BadRead read;
-  std::atomic<uint64_t> reads_done;
+  GuardedAccess access;
+  GuardOwner::Verdict verdict;
+  std::atomic<uint64_t> answers;
   SpinLock sending;  // One sender at a time, so that nobody takes another's answer.
   std::atomic<int> announced;
   std::atomic<pid_t> process;  // A forked child has the mailbox and not the thread.
@@ -48,8 +49,9 @@ void serve() {
   change_signal_mask(SIG_SETMASK, kProgramSignals & ~bit_of(SIGSEGV));
   for (;;) {
     if (sem_wait(&mailbox.full) == 0) {
-      to_result([] { mailbox.owner->on_bad_read(mailbox.read); });
-      ++mailbox.reads_done;
+      mailbox.verdict = GuardOwner::Verdict::kDrop;
+      to_result([] { mailbox.verdict = mailbox.owner->on_access(mailbox.access); });
+      ++mailbox.answers;
       sem_post(&mailbox.answered);
       sem_post(&mailbox.empty);
     }
@@ -67,20 +69,21 @@ void start_thread() {
   }
 }
 
-void send(GuardOwner& owner, const BadRead& read) {
+GuardOwner::Verdict send(GuardOwner& owner, const GuardedAccess& access) {
   const SignalSafeLock lock(mailbox.sending);
   // A forked child gets its thread only now: most children never need one, and some calls, such as
   // unshare(), are only for a process with a single thread.
   if (to_result(start_thread) != VK_SUCCESS || !wait_a_while(mailbox.empty)) {
-    return;
+    return GuardOwner::Verdict::kDrop;
   }
-  const uint64_t done_before = mailbox.reads_done;
+  const uint64_t done_before = mailbox.answers;
   mailbox.owner = &owner;
-  mailbox.read = read;
+  mailbox.access = access;
   sem_post(&mailbox.full);
-  // An answer may be left over from a read whose sender gave up.
-  while (wait_a_while(mailbox.answered) && mailbox.reads_done == done_before) {
+  // An answer may be left over from an access whose sender gave up.
+  while (wait_a_while(mailbox.answered) && mailbox.answers == done_before) {
   }
+  return mailbox.answers != done_before ? mailbox.verdict : GuardOwner::Verdict::kDrop;
 }
 
 }  // namespace
@@ -98,9 +101,10 @@ void announce() {
   ++mailbox.announced;
 }
 
-void hand_over(GuardOwner& owner, const BadRead& read) {
-  send(owner, read);
+GuardOwner::Verdict hand_over(GuardOwner& owner, const GuardedAccess& access) {
+  const GuardOwner::Verdict verdict = send(owner, access);
   --mailbox.announced;
+  return verdict;
 }
 
 void drain() {

@@ -1,4 +1,4 @@
-// Carries a bad read out of the signal handler, where almost nothing is allowed, to a thread of
+// Carries an access out of the signal handler, where almost nothing is allowed, to a thread of
 // ours. The faulting thread waits for it, so the report is out even if the next thing that the
 // program does is crash.
 #pragma once
@@ -15,9 +15,9 @@ void announce();
 
 // Safe in a signal handler. It gives up after some seconds, in case the report needs a lock that
 // the faulting thread holds.
-void hand_over(GuardOwner& owner, const BadRead& read);
+GuardOwner::Verdict hand_over(GuardOwner& owner, const GuardedAccess& access);
 
-// Waits, for some seconds at most, for the reads that have been announced. Safe in a signal
+// Waits, for some seconds at most, for the accesses that have been announced. Safe in a signal
 // handler.
 void drain();
 

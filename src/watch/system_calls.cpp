@@ -193,6 +193,8 @@ class LentBuffers {
       : buffers_(call, arguments), loan_(call.loan) {
     if (call.use == kReads) {
       buffers_.for_each([](ByteRange buffer) { kernel_access::judge_read(buffer); });
+    } else if (loan_ != Loan::kEnds) {
+      buffers_.for_each([](ByteRange buffer) { kernel_access::note_write(buffer); });
     }
     if (loan_ != Loan::kEnds) {
       buffers_.for_each([](ByteRange buffer) { kernel_access::lend(buffer); });

@@ -1,0 +1,19 @@
+#include "cache/snapshot.hpp"
+
+namespace vkstale {
+
+void Snapshot::update(PageRange pages, Visit visit) {
+  memory_.discover(pages);
+  memory_.existing().for_each_run(pages, [&](PageRange run) {
+    for (uint64_t page = run.begin; page < run.end; ++page) {
+      if (kernels_.differ(memory_.read(page), copy_.read(page), kPageBlocks)) {
+        ByteMask changed;
+        kernels_.take_changed_bytes(memory_.read(page), copy_.write(page, run.end),
+                                    changed.bits.data());
+        visit(page, changed);
+      }
+    }
+  });
+}
+
+}  // namespace vkstale

@@ -1,0 +1,30 @@
+#include "check/coherence/copies.hpp"
+
+namespace vkstale {
+
+ByteRange find_unflushed(CheckedAllocation& memory, const StridedRange& read) {
+  CachedMemory* cache = memory.cache();
+  ByteRange found;
+  if (cache != nullptr) {
+    // Usually nothing in the whole span is dirty, and the rows need not be walked.
+    const ByteRange span = ByteRange{read.offset, end_of(read)}.intersect({0, memory.size()});
+    for_each_row(read, cache->unflushed(span),
+                 [&](ByteRange row) { found = found.hull(cache->unflushed(row)); });
+  }
+  return found;
+}
+
+void judge_copies(Work& work, const AllocationTable& allocations, Findings& findings) {
+  for (const TransferRead& read : work.reads) {
+    read.memory.visit(allocations, [&](CheckedAllocation& memory) {
+      const ByteRange bytes = find_unflushed(memory, read.bytes);
+      if (!bytes.empty()) {
+        work.reads_unflushed_bytes = true;
+        findings.missing_flush(memory, bytes, read.command, work.submit_stack());
+        memory.cache()->excuse(memory.cache()->atoms_touching(bytes));
+      }
+    });
+  }
+}
+
+}  // namespace vkstale

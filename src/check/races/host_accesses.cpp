@@ -1,0 +1,186 @@
+// The part of HostTraps that judges and records an access which has met a trap.
+#include <algorithm>
+
+#include "check/races/host_traps.hpp"
+#include "report/reporter.hpp"
+
+namespace vkstale {
+namespace {
+
+// How many accesses to one page are let through alone, from one submit to the next.
+constexpr size_t kAccessesInAPage = 16;
+constexpr size_t kAccessesInAPageForOrigins = 1024;
+
+// A program may poll a few flags. One that reads more than this is reading data.
+constexpr size_t kMostSuspectedReads = 16;
+constexpr size_t kMostPolledOffsets = 4096;
+
+bool may_be_poll(const GuardedAccess& access) {
+  return access.reads && !access.wholesale && access.bytes.size() <= sizeof(uint64_t);
+}
+
+ByteRange overlap_of(const StridedRange& rows, ByteRange bytes) {
+  ByteRange overlap;
+  for_each_row(rows, bytes, [&](ByteRange row) { overlap = overlap.hull(row); });
+  return overlap;
+}
+
+}  // namespace
+
+HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const GuardedAccess& access) {
+  RaceState& state = memory.races;
+  Outcome outcome{.is_poll = is_poll(memory, access)};
+  if (access.reads) {
+    judge_pending(memory, access);
+  }
+  judge_unordered(memory, access);
+
+  const uint64_t page = access.bytes.begin / kPageSize;
+  budget_ -= 1;
+  if (!record(memory, access)) {
+    state.pages_given_up.insert(page);
+  }
+  if (--state.traps_left <= 0) {
+    state.traps_reads = state.traps_writes = false;
+  }
+  if (is_running_) {
+    // A trap that went up again now would hide that the host could write meanwhile.
+    const bool keeps = !access.writes && !state.pages_given_up.contains(page);
+    outcome.verdict = keeps ? GuardOwner::Verdict::kKeep : GuardOwner::Verdict::kDrop;
+  } else {
+    update(memory);
+  }
+  return outcome;
+}
+
+// One line that reads one address again, with no submit or finished work in between.
+bool HostTraps::is_poll(CheckedAllocation& memory, const GuardedAccess& access) {
+  RaceState& state = memory.races;
+  if (!may_be_poll(access)) {
+    return false;
+  }
+  const auto is_same = [&](const auto& earlier) {
+    return earlier.bytes == access.bytes &&
+           std::ranges::equal(earlier.stack.addresses(), access.stack.addresses());
+  };
+  const auto accesses = state.accesses.find(access.bytes.begin / kPageSize);
+  const bool repeats =
+      (accesses != state.accesses.end() &&
+       std::ranges::any_of(accesses->second,
+                           [&](const HostAccess& earlier) {
+                             return earlier.stamp == context_.now && is_same(earlier);
+                           })) ||
+      std::ranges::any_of(state.pending_writes, [&](const PendingWrite& pending) {
+        return std::ranges::any_of(pending.reads, is_same);
+      });
+  if (repeats && state.polled_offsets.size() < kMostPolledOffsets) {
+    state.polled_offsets.insert(access.bytes.begin);
+  }
+  return repeats;
+}
+
+void HostTraps::judge_pending(CheckedAllocation& memory, const GuardedAccess& access) {
+  const bool is_flag =
+      may_be_poll(access) && memory.races.polled_offsets.contains(access.bytes.begin);
+  for (PendingWrite& pending : memory.races.pending_writes) {
+    const ByteRange bytes = overlap_of(pending.bytes, access.bytes);
+    if (pending.is_settled || bytes.empty()) {
+      continue;
+    }
+    if (is_flag) {
+      std::erase_if(pending.reads, [&](const PendingWrite::SuspectedRead& read) {
+        const bool is_of_flag = read.bytes.begin == access.bytes.begin;
+        reporter::withdraw(is_of_flag ? read.token : 0);
+        return is_of_flag;
+      });
+    } else if (may_be_poll(access) && pending.reads.size() < kMostSuspectedReads) {
+      pending.reads.push_back(
+          {access.bytes, access.stack,
+           context_.findings.suspect_read(memory, bytes, *pending.work, access.stack)});
+    } else {
+      settle(memory, pending, true);
+      context_.findings.read_in_flight(memory, bytes, *pending.work, access.stack);
+    }
+  }
+}
+
+void HostTraps::settle(CheckedAllocation& memory, PendingWrite& pending, bool reads_are_races) {
+  pending.is_settled = true;
+  for (const PendingWrite::SuspectedRead& read : std::exchange(pending.reads, {})) {
+    reporter::withdraw(read.token);
+    if (reads_are_races) {
+      context_.findings.read_in_flight(memory, overlap_of(pending.bytes, read.bytes), *pending.work,
+                                       read.stack);
+    } else {
+      reporter::count(Gap::kReadMayBePoll);
+    }
+  }
+}
+
+// One fault for each submission is enough for a warning. After a write, the bytes may be the
+// host's.
+void HostTraps::judge_unordered(CheckedAllocation& memory, const GuardedAccess& access) {
+  std::vector<UnorderedWrite>& writes = memory.races.unordered_writes;
+  const bool is_touched = std::ranges::any_of(writes, [&](const UnorderedWrite& write) {
+    const ByteRange bytes = overlap_of(write.bytes, access.bytes);
+    // A later submission may have brought the barrier.
+    const ByteRange unordered =
+        access.reads && !bytes.empty()
+            ? context_.barriers.find_unordered(memory.id(), bytes, write.serial - 1, write.serial)
+            : ByteRange{};
+    if (!unordered.empty()) {
+      context_.findings.missing_host_barrier(memory, unordered, access.stack);
+    }
+    return !bytes.empty();
+  });
+  if (is_touched || access.writes) {
+    writes.clear();
+  }
+}
+
+// False if the page has had all the traps that it is worth.
+bool HostTraps::record(CheckedAllocation& memory, const GuardedAccess& access) {
+  RaceState& state = memory.races;
+  // The C library writes a range in any order, and only a system call tells how much.
+  const ByteRange bytes =
+      access.writes && access.wholesale ? bytes_of(pages_touching(access.bytes)) : access.bytes;
+  const PageRange pages = pages_touching(bytes);
+  const size_t most = context_.origins ? kAccessesInAPageForOrigins : kAccessesInAPage;
+  bool has_room = true;
+  for (uint64_t page = pages.begin; page < pages.end; ++page) {
+    std::vector<HostAccess>& accesses = state.accesses[page];
+    const auto first_of_now =
+        std::ranges::lower_bound(accesses, context_.now, {}, &HostAccess::stamp);
+    has_room = static_cast<size_t>(accesses.end() - first_of_now) < most;
+    if (has_room) {
+      accesses.push_back({context_.now, bytes.intersect(bytes_of(PageRange::sized(page, 1))),
+                          access.writes, access.stack});
+    }
+  }
+  return has_room && (!access.writes || (state.traps_writes && !access.wholesale));
+}
+
+// A loop may have gone on to the bytes after its page's trap was given up.
+const Stack* HostTraps::find_write(const CheckedAllocation& memory, ByteRange bytes, Stamp since) {
+  const auto accesses = memory.races.accesses.find(bytes.begin / kPageSize);
+  if (accesses == memory.races.accesses.end()) {
+    return nullptr;
+  }
+  const HostAccess* loop = nullptr;
+  const HostAccess* previous = nullptr;
+  for (const HostAccess& access : accesses->second) {
+    if (!access.writes || access.stamp <= since) {
+      continue;
+    }
+    if (access.bytes.overlaps(bytes)) {
+      return &access.stack;
+    }
+    const bool repeats = previous != nullptr && previous->bytes.begin < access.bytes.begin &&
+                         std::ranges::equal(previous->stack.addresses(), access.stack.addresses());
+    loop = repeats && access.bytes.begin < bytes.begin ? &access : nullptr;
+    previous = &access;
+  }
+  return loop != nullptr ? &loop->stack : nullptr;
+}
+
+}  // namespace vkstale

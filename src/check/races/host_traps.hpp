@@ -1,0 +1,89 @@
+// The host's side of the race checks: traps on its mappings, and the accesses that meet them.
+//
+// A trap shows the reads that race, and the lines of the writes that do. One costs some tens of
+// microseconds, so those that are set without a reason come out of a budget.
+#pragma once
+
+#include <chrono>
+
+#include "check/host_barriers.hpp"
+#include "check/races/race_findings.hpp"
+
+namespace vkstale {
+
+// Needs the submissions' lock.
+class HostTraps {
+ public:
+  struct Context {
+    const AllocationTable& allocations;
+    RaceFindings& findings;
+    const HostBarriers& barriers;
+    const Stamp& now;
+    bool origins;
+  };
+
+  explicit HostTraps(const Context& context) : context_(context) {}
+  HostTraps(const HostTraps&) = delete;
+
+  void after_map(CheckedAllocation& memory);
+  void before_unmap(CheckedAllocation& memory);
+  void before_free(CheckedAllocation& memory);
+
+  // The work is runnable, and held. No work is running.
+  void expect(const Work& work);
+  // `is_needed` says that the host has asked for the work, and so is not polling for it.
+  void before_start(const Work& work, bool is_needed);
+  // For each page of coherent memory that a shader may have changed.
+  void note_change(const Work& work, CheckedAllocation& memory, uint64_t page,
+                   const ByteMask& changed);
+  // `oldest` is the stamp of the oldest work that is still in flight, or 0 if there is none.
+  void after_finish(const Work& work, Stamp oldest);
+
+  // The next write that races in this memory is worth the traps that find its line.
+  void note_race(CheckedAllocation& memory);
+
+  struct Outcome {
+    GuardOwner::Verdict verdict = GuardOwner::Verdict::kKeep;
+    bool is_poll = false;  // The host is waiting for these bytes to change.
+  };
+  Outcome on_access(CheckedAllocation& memory, const GuardedAccess& access);
+
+  // Where the host wrote these bytes after `since`, or null if no trap showed it.
+  static const Stack* find_write(const CheckedAllocation& memory, ByteRange bytes, Stamp since);
+
+ private:
+  // A read by the host, and what the device's bytes held when the running work started.
+  struct WatchedRead {
+    CheckedAllocation* memory;
+    HostAccess read;
+    std::vector<std::byte> before;
+  };
+
+  bool earn_budget();
+  void speculate(CheckedAllocation& memory, bool may_spend);
+  void update(CheckedAllocation& memory);
+  void update_all();
+  void watch_reads(const Work& work, CheckedAllocation& memory);
+  void judge_reads(const Work& work);
+  void note_unordered(const Work& work, CheckedAllocation& memory, StridedRange bytes);
+  bool is_shut_throughout(CheckedAllocation& memory, uint64_t page) const;
+
+  bool is_poll(CheckedAllocation& memory, const GuardedAccess& access);
+  void judge_pending(CheckedAllocation& memory, const GuardedAccess& access);
+  void judge_unordered(CheckedAllocation& memory, const GuardedAccess& access);
+  void settle(CheckedAllocation& memory, PendingWrite& pending, bool reads_are_races);
+  bool record(CheckedAllocation& memory, const GuardedAccess& access);
+
+  Context context_;
+  std::pmr::set<CheckedAllocation*> mapped_{heap()};
+  std::pmr::set<CheckedAllocation*> active_{heap()};  // Those that may have traps, or accesses.
+  int works_in_flight_ = 0;
+  int shaders_in_flight_ = 0;
+  bool is_running_ = false;
+  std::vector<WatchedRead> watched_reads_;
+
+  double budget_ = 0;
+  std::chrono::steady_clock::time_point budget_earned_at_;
+};
+
+}  // namespace vkstale

@@ -1,0 +1,80 @@
+// What the race checks keep for each allocation. The submissions' lock covers it.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <set>
+#include <vector>
+
+#include "cache/byte_mask.hpp"
+#include "report/stack.hpp"
+#include "vk/formats.hpp"
+
+namespace vkstale {
+
+struct Work;
+
+// The race checks count events with stamps, so that they can tell which of two came first.
+using Stamp = uint64_t;
+
+// Bytes of a page that the host was found to have changed, as the device sees them.
+struct HostChange {
+  Stamp stamp;
+  ByteMask bytes;
+};
+
+// An access by the host that met a trap. It lies in one page.
+struct HostAccess {
+  Stamp stamp;
+  ByteRange bytes;
+  bool writes;
+  Stack stack;
+};
+
+// Where a transfer that is runnable, and still held, is going to write.
+struct PendingWrite {
+  // One read, which may yet turn out to be the first of a poll.
+  struct SuspectedRead {
+    ByteRange bytes;
+    Stack stack;
+    uint64_t token;  // The reporter's.
+  };
+
+  const Work* work;
+  StridedRange bytes;
+  std::vector<SuspectedRead> reads;
+  bool is_settled = false;  // It needs no trap any more.
+};
+
+// What the device has written with no barrier to the host after it.
+struct UnorderedWrite {
+  StridedRange bytes;
+  uint64_t serial;
+};
+
+struct RaceState {
+  // By page, and oldest first. Only what came while some work was in flight is kept.
+  std::pmr::map<uint64_t, std::pmr::vector<HostChange>> changes{heap()};
+  std::pmr::map<uint64_t, std::vector<HostAccess>> accesses{heap()};
+  // Those of `changes` that race with the work that is running. The engine's guard reads them.
+  PageMasks racing_bytes{heap()};
+
+  std::vector<PendingWrite> pending_writes;
+  std::vector<UnorderedWrite> unordered_writes;
+  std::set<uint64_t> polled_offsets;
+
+  // Traps are also set where there is no reason yet: for reads over all that a shader may write,
+  // and to find the line of a write over everything. Both are bounded anew at each submit.
+  bool traps_reads = false;
+  bool traps_writes = false;
+  int traps_left = 0;
+  std::pmr::set<uint64_t> pages_given_up{heap()};
+
+  bool has_snapshot = false;  // From the first map on.
+  bool has_had_race = false;
+  bool may_have_changed =
+      false;  // By a flush or through another mapping, since the running work started.
+  std::unique_ptr<Stack> freed_at;
+};
+
+}  // namespace vkstale

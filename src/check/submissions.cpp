@@ -1,0 +1,420 @@
+// The part of Submissions that takes work in, and tells the checks how far it has come.
+#include "check/submissions.hpp"
+
+#include "check/coherence/copies.hpp"
+#include "check/resources.hpp"
+#include "report/reporter.hpp"
+#include "watch/relay.hpp"
+
+namespace vkstale {
+namespace {
+
+// The program's own call, which lasts until this has run.
+class BorrowedCall final : public HeldWork {
+ public:
+  // Null stands for a later batch of the same call.
+  BorrowedCall(const QueueCall* call, VkResult& result) : call_(call), result_(result) {}
+
+  void start(bool will_wait) override {
+    if (call_ != nullptr) {
+      result_ = call_->forward();
+      if (will_wait && result_ >= 0) {
+        call_->wait_for_idle();
+      }
+    }
+  }
+  bool wait(std::chrono::nanoseconds) override { return true; }
+
+ private:
+  const QueueCall* call_;
+  VkResult& result_;
+};
+
+bool waits_for_event(const Batch& batch) {
+  return std::ranges::any_of(batch.commands, [](const CommandLog* log) {
+    return std::ranges::any_of(log->steps, [](const CommandLog::Step& step) {
+      return std::holds_alternative<EventWait>(step);
+    });
+  });
+}
+
+bool has_commands(const QueueCall& call) {
+  return std::ranges::any_of(call.batches,
+                             [](const Batch& batch) { return !batch.commands.empty(); });
+}
+
+void count_not_held(const QueueCall& call) {
+  if (has_commands(call)) {
+    reporter::count(Gap::kNotHeld);
+  }
+}
+
+void count_unjudged_copies(size_t count) {
+  for (size_t copy = 0; copy < count; ++copy) {
+    reporter::count(Gap::kCopyNotJudged);
+  }
+}
+
+}  // namespace
+
+Submissions::Submissions(DeviceMemory& memory, const AllocationTable& allocations,
+                         Findings& findings, Settings settings)
+    : memory_(memory), allocations_(allocations), findings_(findings), loads_(findings) {
+  if (!settings.watch) {
+    return;
+  }
+  DeviceGuards& guards = guards_.emplace(static_cast<GuardOwner&>(*this), memory);
+  if (settings.races) {
+    races_.emplace(
+        Races::Context{memory, allocations, findings, guards, loads_, barriers_, settings.origins});
+    late_.emplace(mutex_, log_, static_cast<Observer&>(*this));
+    is_holding_ = true;
+  }
+}
+
+Submissions::~Submissions() {
+  late_.reset();
+  if (guards_) {
+    relay::wait_for_thread();
+  }
+  for (const auto& [serial, work] : works_) {
+    count_unjudged_copies(work.is_runnable ? 0 : work.reads.size());
+  }
+}
+
+VkResult Submissions::submit(const QueueCall& call) {
+  Lock lock(mutex_);
+  if (resume_holding(lock)) {
+    if (!call.copy || call.may_wait_for_others ||
+        std::ranges::any_of(call.batches, waits_for_event)) {
+      return run_at_once(lock, call);
+    }
+    add_batches(call, call.copy);
+    return VK_SUCCESS;
+  }
+  if (has_commands(call)) {
+    guard_for_work_not_held();
+  }
+  if (races_) {
+    count_not_held(call);
+  }
+  add_batches(call, std::nullopt);
+  lock.unlock();
+  return call.forward();
+}
+
+// Work that the engine has been given for good may run at any time, and its accesses would be put
+// down to other work. So nothing is held until all of that is known to be done.
+bool Submissions::resume_holding(Lock& lock) {
+  if (is_holding_ && !late_->make_room(lock)) {
+    empty_late_queue(lock);
+  }
+  if (late_ && !is_holding_ && log_.outstanding_work() == 0 && !log_.has_blocked()) {
+    races_->forget_device_writes();
+    is_holding_ = true;
+  }
+  return is_holding_;
+}
+
+// Runs what it can. Only if blocked work is left does holding stop.
+void Submissions::empty_late_queue(Lock& lock) {
+  do {
+    late_->run_runnable(lock);
+  } while (!late_->empty() && !log_.has_blocked());
+  if (!late_->empty()) {
+    late_->release_all(lock);
+    is_holding_ = false;
+  }
+}
+
+// For a call that cannot be put off. If it needs nothing more from the host it runs to its end,
+// after all that is held. Otherwise the engine must have all of that, and this too.
+VkResult Submissions::run_at_once(Lock& lock, const QueueCall& call) {
+  empty_late_queue(lock);
+  if (!is_holding_) {
+    lock.unlock();
+    return submit(call);
+  }
+  VkResult result = VK_SUCCESS;
+  const QueueCall* first = &call;
+  add_batches(call, [&](size_t) {
+    return std::make_unique<BorrowedCall>(std::exchange(first, nullptr), result);
+  });
+  const Serial last = log_.next_serial() - 1;
+  if (call.may_wait_for_others || log_.is_blocked(last)) {
+    late_->release_all(lock);
+    is_holding_ = false;
+  } else {
+    late_->run(lock, last);
+    count_not_held(call);
+  }
+  return result;
+}
+
+void Submissions::guard_for_work_not_held() {
+  if (guards_ && !is_holding_) {
+    guards_->guard_dirty_pages();
+  }
+}
+
+void Submissions::add_batches(const QueueCall& call, std::optional<QueueCall::Copy> hold) {
+  const Serial first = log_.next_serial();
+  std::shared_ptr<const Stack> here =
+      guards_ ? std::make_shared<const Stack>(Stack::here()) : nullptr;
+  for (size_t index = 0; index < call.batches.size(); ++index) {
+    const auto copy = [&] { return (*hold)(index); };
+    add_batch(call, call.batches[index], here, hold ? std::optional<MakeHeld>(copy) : std::nullopt);
+  }
+  for (auto entry = works_.lower_bound(first); entry != works_.end() && !guards_; ++entry) {
+    here = here ? here : std::make_shared<const Stack>(Stack::here());
+    entry->second.submit = here;
+  }
+}
+
+// The host may flush between the submit and an event that the work waits for. So each such wait
+// starts a submission of its own in the log.
+void Submissions::add_batch(const QueueCall& call, const Batch& batch,
+                            std::shared_ptr<const Stack> submit, std::optional<MakeHeld> hold) {
+  Work whole{.submit = std::move(submit), .has_commands = !batch.commands.empty()};
+  whole.has_shaders = std::ranges::any_of(batch.commands, [](const CommandLog* log) {
+    return log->has_shaders || log->unjudged_copies != 0;
+  });
+  if (hold) {
+    whole.objects.assign(batch.objects.begin(), batch.objects.end());
+    for (const std::span<const SyncPoint> points : {batch.waits, batch.signals}) {
+      std::ranges::transform(points, std::back_inserter(whole.objects), &SyncPoint::object);
+    }
+    whole.objects.push_back(whole.fence = call.fence);
+    const auto timeline = std::ranges::find_if(
+        batch.signals, [this](SyncPoint point) { return log_.is_timeline(point.object); });
+    whole.timeline_signal = timeline != batch.signals.end() ? *timeline : SyncPoint{};
+  }
+
+  Work part = whole;
+  std::pmr::vector<SyncPoint> event_changes(heap());
+  SubmissionLog::Submission entry{call.queue, whole.has_commands, batch.waits};
+  const auto add_part = [&] {
+    const Serial serial = part.serial = log_.next_serial();
+    entry.event_changes = event_changes;
+    entry.is_held = hold.has_value();
+    if (hold) {
+      late_->hold(serial, (*hold)());
+    }
+    if (guards_ || !part.reads.empty()) {
+      works_.insert_or_assign(serial, std::exchange(part, whole));
+    }
+    log_.add(entry);
+    event_changes.clear();
+  };
+
+  for (const CommandLog* log : batch.commands) {
+    count_unjudged_copies(log->unjudged_copies);
+    for (const CommandLog::Step& step : log->steps) {
+      if (const auto* read = std::get_if<TransferRead>(&step)) {
+        part.reads.push_back(*read);
+      } else if (const auto* write = std::get_if<TransferWrite>(&step); write != nullptr && hold) {
+        part.writes.push_back(*write);
+      } else if (const auto* change = std::get_if<EventChange>(&step)) {
+        event_changes.push_back({handle_number(change->event), change->set ? 1U : 0U});
+      } else if (const auto* wait = std::get_if<EventWait>(&step)) {
+        add_part();
+        entry = {call.queue, true, {}, {}, handle_number(wait->event)};
+      }
+    }
+  }
+  for (const CommandLog* log : batch.commands) {
+    barriers_.add(log_.next_serial(), *log);
+  }
+  entry.signals = batch.signals;
+  entry.fence = &batch == &call.batches.back() ? call.fence : 0;
+  add_part();
+}
+
+void Submissions::signal_from_host(SyncPoint timeline) {
+  const Lock lock(mutex_);
+  guard_for_work_not_held();
+  log_.signal_from_host(timeline);
+}
+
+void Submissions::change_event_from_host(SyncPoint event) {
+  const Lock lock(mutex_);
+  if (event.value != 0) {
+    guard_for_work_not_held();
+  }
+  log_.change_event_from_host(event);
+}
+
+void Submissions::on_runnable(Serial serial) {
+  const auto found = works_.find(serial);
+  if (found == works_.end()) {
+    return;
+  }
+  Work& work = found->second;
+  work.is_runnable = true;
+  to_result([&] { judge_copies(work, allocations_, findings_); });
+  if (late_ && late_->is_holding(serial)) {
+    late_->on_runnable(serial);
+    to_result([&] { races_->on_runnable(work); });
+    return;
+  }
+  if (work.has_commands && work.submit) {
+    last_not_held_ = {.serial = serial, .submit = work.submit};
+  }
+  works_.erase(found);
+}
+
+void Submissions::on_retired(Serial serial) {
+  const auto found = works_.find(serial);
+  if (found != works_.end() && !found->second.is_runnable) {
+    count_unjudged_copies(found->second.reads.size());
+    works_.erase(found);
+  }
+}
+
+void Submissions::before_start(Serial serial, LateQueue::Cause cause) {
+  Work& work = works_.at(serial);
+  to_result([&] {
+    if (work.has_commands) {
+      guards_->guard_dirty_pages();
+    }
+    races_->before_start(work, cause == LateQueue::Cause::kHostNeedsIt);
+  });
+}
+
+void Submissions::after_finish(Serial serial) {
+  to_result([&] { races_->after_finish(works_.at(serial)); });
+  works_.erase(serial);
+}
+
+// The engine runs it whenever it likes, so it races with nothing that we could tell.
+void Submissions::before_release(Serial serial) {
+  Work& work = works_.at(serial);
+  if (work.has_commands) {
+    reporter::count(Gap::kNotHeld);
+    to_result([&] { guards_->guard_dirty_pages(); });
+  }
+  if (work.is_runnable) {
+    last_not_held_ = {.serial = serial, .submit = work.submit};
+    to_result([&] {
+      races_->before_start(work, false);
+      races_->after_finish(work);
+    });
+    works_.erase(serial);
+  }
+}
+
+GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
+  Verdict verdict = Verdict::kDrop;
+  bool is_poll = false;
+  const Lock lock(mutex_);
+  allocations_.visit(reinterpret_cast<VkDeviceMemory>(access.allocation),
+                     [&](CheckedAllocation& memory) {
+                       if (access.reason == GuardedAccess::Reason::kWrongBytes) {
+                         verdict = on_wrong_bytes(memory, access);
+                       } else if (access.side == Side::kDevice) {
+                         verdict = races_->on_engine_access(memory, access);
+                       } else {
+                         const HostTraps::Outcome outcome = races_->on_host_access(memory, access);
+                         verdict = outcome.verdict;
+                         is_poll = outcome.is_poll;
+                       }
+                     });
+  if (is_poll) {
+    late_->run_oldest_soon();
+  }
+  return verdict;
+}
+
+GuardOwner::Verdict Submissions::on_wrong_bytes(CheckedAllocation& memory,
+                                                const GuardedAccess& access) {
+  if (access.side == Side::kHost) {
+    findings_.missing_invalidate(memory, access.bytes, access.stack);
+    return Verdict::kDrop;
+  }
+  const Serial running = late_ ? late_->running() : 0;
+  const Work& work = running != 0 ? works_.at(running) : last_not_held_;
+  const bool is_blamed = loads_.judge(
+      memory, {access.bytes, access.wholesale, work.submit ? *work.submit : Stack(), work.serial});
+  // A load that may have been idle must not hide a read that comes later in the page.
+  return is_blamed || access.wholesale ? Verdict::kDrop : Verdict::kKeep;
+}
+
+void Submissions::after_map(CheckedAllocation& memory) {
+  if (guards_) {
+    const Lock lock(mutex_);
+    guards_->after_map(memory);
+    if (races_) {
+      races_->after_map(memory);
+    }
+  }
+}
+
+void Submissions::before_unmap(CheckedAllocation& memory) {
+  if (guards_) {
+    const Lock lock(mutex_);
+    guards_->before_unmap(memory);
+    if (races_) {
+      races_->before_unmap(memory);
+    }
+  }
+}
+
+void Submissions::before_flush(CheckedAllocation& memory, ByteRange bytes) {
+  if (holds_any()) {
+    const Lock lock(mutex_);
+    races_->before_flush(memory, bytes);
+  }
+}
+
+void Submissions::after_host_copy(CheckedAllocation& memory, ByteRange bytes) {
+  if (races_) {
+    const Lock lock(mutex_);
+    races_->forget_changes(memory, bytes);
+  }
+}
+
+// The held work runs first, so that a program which frees too soon gets a report and no crash.
+bool Submissions::judge_free(CheckedAllocation& memory) {
+  if (!holds_any()) {
+    return false;
+  }
+  Lock lock(mutex_);
+  const auto is_held_work = [this](const auto& entry) {
+    return entry.second.has_commands && late_->has(entry.first);
+  };
+  if (std::ranges::none_of(works_, is_held_work)) {
+    return false;
+  }
+  races_->begin_free(memory);
+  bool must_stay = false;
+  std::vector<Serial> serials;
+  for (const auto& entry : works_) {
+    if (is_held_work(entry)) {
+      serials.push_back(entry.first);
+      const bool is_used =
+          entry.first != late_->running() && races_->judge_free(memory, entry.second);
+      must_stay = must_stay || (is_used && !entry.second.is_runnable);
+    }
+  }
+  for (const Serial serial : serials) {
+    if (!log_.is_blocked(serial)) {
+      late_->run(lock, serial);
+    }
+  }
+  return must_stay;
+}
+
+// The allocation has left the table by now, so nothing else can reach it but a sweep.
+void Submissions::before_free(CheckedAllocation& memory) {
+  if (guards_) {
+    memory.stop_tracking();
+    loads_.before_free(memory);
+    const Lock lock(mutex_);
+    guards_->before_free(memory);
+    if (races_) {
+      races_->before_free(memory);
+    }
+  }
+}
+
+}  // namespace vkstale
