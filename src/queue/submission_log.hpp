@@ -84,7 +84,8 @@ class SubmissionLog {
   Serial next_to_run_for(Serial target) const;
 
   // The submission that takes an object to `point`: for a timeline, the first to reach the value.
-  // 0 if there is none, or none is needed.
+  // 0 if there is none, or none is needed. A fence keeps its submission until it is reset, even if
+  // that is known to be done.
   Serial signaller_of(SyncPoint point) const;
   // Every submission that signals the timeline or changes the event, in order.
   std::vector<Serial> signallers_of(uint64_t object) const;

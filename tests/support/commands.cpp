@@ -52,6 +52,11 @@ uint64_t Timeline::value() const {
   return value;
 }
 
+Handle<VkSemaphore> create_binary_semaphore(const Device& device) {
+  const VkSemaphoreCreateInfo info{VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO};
+  return create(device, info, vkCreateSemaphore, vkDestroySemaphore);
+}
+
 Handle<VkEvent> create_event(const Device& device) {
   const VkEventCreateInfo info{VK_STRUCTURE_TYPE_EVENT_CREATE_INFO};
   return create(device, info, vkCreateEvent, vkDestroyEvent);
@@ -183,7 +188,7 @@ void Commands::submit(const Submission& submission) {
       .signalSemaphoreCount = signals,
       .pSignalSemaphores = &submission.signal,
   };
-  VK_CHECK(vkQueueSubmit(device_->queue(), 1, &info, submission.fence));
+  VK_CHECK(vkQueueSubmit(device_->queue(submission.queue), 1, &info, submission.fence));
 }
 
 void Commands::run() {

@@ -37,6 +37,7 @@ class Timeline {
   Handle<VkSemaphore> semaphore_;
 };
 
+Handle<VkSemaphore> create_binary_semaphore(const Device& device);
 Handle<VkEvent> create_event(const Device& device);
 Handle<VkQueryPool> create_timestamp_pool(const Device& device, uint32_t count = 1);
 
@@ -46,6 +47,7 @@ struct Submission {
   VkSemaphore signal = VK_NULL_HANDLE;
   uint64_t signal_value = 1;
   VkFence fence = VK_NULL_HANDLE;
+  uint32_t queue = 0;
 };
 
 // A command buffer that records from its birth to its first submit, and can be submitted again.

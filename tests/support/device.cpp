@@ -100,10 +100,10 @@ Handle<VkDevice> create_device(const Instance& instance, const Config& config) {
       .timelineSemaphore = offered.timelineSemaphore,
       .bufferDeviceAddress = offered.bufferDeviceAddress,
   };
-  const float priority = 1;
+  const std::vector<float> priorities(config.queue_count, 1);
   const VkDeviceQueueCreateInfo queue{.sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
-                                      .queueCount = 1,
-                                      .pQueuePriorities = &priority};
+                                      .queueCount = config.queue_count,
+                                      .pQueuePriorities = priorities.data()};
   const VkDeviceCreateInfo info{
       .sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
       .pNext = &features12,
@@ -231,8 +231,11 @@ Device::Device(const Config& config) : Device(std::make_shared<Instance>(config)
 Device::Device(std::shared_ptr<Instance> instance, const Config& config)
     : instance_(std::move(instance)),
       layout_(instance_->memory_properties()),
-      device_(create_device(*instance_, config)) {
-  vkGetDeviceQueue(device_, 0, 0, &queue_);
+      device_(create_device(*instance_, config)),
+      queues_(config.queue_count) {
+  for (uint32_t index = 0; index < config.queue_count; ++index) {
+    vkGetDeviceQueue(device_, 0, index, &queues_[index]);
+  }
 }
 
 uint32_t Device::memory_type(MemoryKind kind) const {

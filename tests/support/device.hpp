@@ -34,6 +34,8 @@ struct Config {
   uint32_t api_version = VK_API_VERSION_1_3;
   const VkAllocationCallbacks* allocator = nullptr;
   std::vector<const char*> instance_extensions;
+  // Only the built-in engine has a second queue.
+  uint32_t queue_count = 1;
 };
 
 // Turns on VK_EXT_map_memory_placed, with all three of its features.
@@ -94,7 +96,7 @@ class Device {
 
   operator VkDevice() const { return device_; }
   const std::shared_ptr<Instance>& instance() const { return instance_; }
-  VkQueue queue() const { return queue_; }
+  VkQueue queue(uint32_t index = 0) const { return queues_.at(index); }
   uint32_t memory_type(MemoryKind kind) const;
 
   // Throws if the device has no such function. See also VK_FUNCTION.
@@ -114,7 +116,7 @@ class Device {
   std::shared_ptr<Instance> instance_;
   VkPhysicalDeviceMemoryProperties layout_;
   Handle<VkDevice> device_;
-  VkQueue queue_ = VK_NULL_HANDLE;
+  std::vector<VkQueue> queues_;
 };
 
 // For what the loader does not export: VK_FUNCTION(device, vkGetMemoryFdKHR)(device, &info, &fd).

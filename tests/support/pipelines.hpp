@@ -31,6 +31,8 @@ class Adder {
   // Dispatches, with a barrier to the host, and waits.
   void run(const AddJob& job = {}) const;
 
+  VkDescriptorPool descriptor_pool() const { return pool_; }
+
   // For tests that bind the buffers in a way of their own.
   static Handle<VkPipelineLayout> create_layout(VkDevice device, VkDescriptorSetLayout set);
   static Handle<VkPipeline> create_pipeline(VkDevice device, VkPipelineLayout layout,

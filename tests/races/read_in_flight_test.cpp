@@ -1,0 +1,107 @@
+// The host reads what the device writes, before it has waited or with no barrier.
+#include "tests/races/scene.hpp"
+
+namespace vkstale::test {
+namespace {
+
+using ReadInFlight = RaceScene;
+
+TEST_P(ReadInFlight, IsFoundInAScalarWhichGetsTheOldValue) {
+  commands.fill(data, 7, kPage, kAtom);
+  while_in_flight([&] { EXPECT_EQ(fetch(data, kPage + 8), 0U); });
+  EXPECT_TRUE(found_at("read-in-flight", kPage + 8, 4));
+}
+
+TEST_P(ReadInFlight, IsFoundInAMemcpy) {
+  commands.copy(result, data, kPage, 0, kPage);
+  while_in_flight([&] { data.words(); });
+  EXPECT_TRUE(found_only(device, "read-in-flight"));
+}
+
+TEST_P(ReadInFlight, IsFoundInASystemCallWhichStillSucceeds) {
+  const FileDescriptor file = scratch_file();
+  commands.fill(data, 7, kPage, kAtom);
+  while_in_flight([&] { EXPECT_EQ(write(file.get(), data.at(), kSize), ssize_t{kSize}); });
+  EXPECT_TRUE(found_at("read-in-flight", kPage, kAtom));
+}
+
+TEST_P(ReadInFlight, IsFoundInTheDownloadOfAnImage) {
+  const Image image(device);
+  commands.copy(image, data);
+  while_in_flight([&] { data.words(0, kPage); });
+  EXPECT_TRUE(found_only(device, "read-in-flight"));
+}
+
+TEST_P(ReadInFlight, IsFoundThroughAMappingMadeAfterTheSubmit) {
+  data.unmap();
+  commands.fill(data, 7);
+  while_in_flight([&] {
+    data.map();
+    data.words();
+  });
+  EXPECT_TRUE(found_only(device, "read-in-flight"));
+}
+
+TEST_P(ReadInFlight, IsFoundAfterAPollThatSaidNotReady) {
+  commands.fill(data, 7);
+  bool is_ready = false;
+  while_in_flight([&] {
+    is_ready = vkGetFenceStatus(device, fence) == VK_SUCCESS;
+    fetch(data, 0);
+  });
+  EXPECT_TRUE(is_ready ? found_nothing(device) : found_only(device, "read-in-flight"));
+}
+
+TEST_P(ReadInFlight, IsFoundInTheOutputOfAShader) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.count = 64});
+  while_in_flight([&] { EXPECT_EQ(fetch(data, 8), 0U); });
+  EXPECT_TRUE(found_at("read-in-flight", 8, 4));
+}
+
+TEST_P(ReadInFlight, IsFoundInAMemcpyOfTheOutputOfAShader) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.count = 1024});
+  while_in_flight([&] { data.words(0, kPage); });
+  EXPECT_TRUE(found_only(device, "read-in-flight"));
+}
+
+INSTANTIATE_TEST_SUITE_P(Maps, ReadInFlight, testing::ValuesIn(kAllMaps), kByName);
+
+using MissingHostBarrier = RaceScene;
+
+TEST_P(MissingHostBarrier, IsAWarningAtTheReadOfWhatATransferWrote) {
+  commands.fill(data, 7, kPage, kAtom).barrier().run();
+  EXPECT_TRUE(found_nothing(device));
+  EXPECT_EQ(data.read(kPage + 8), 7U);
+  ASSERT_TRUE(found_at("missing-host-barrier", kPage + 8, 4));
+  EXPECT_FALSE(device.findings().front().isError);
+}
+
+TEST_P(MissingHostBarrier, IsFoundAtTheReadOfWhatAShaderWrote) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.count = 64}).run();
+  EXPECT_EQ(data.read(8), 1U);
+  EXPECT_TRUE(found_only(device, "missing-host-barrier"));
+}
+
+TEST_P(MissingHostBarrier, IsNotFoundIfALaterSubmissionBringsTheBarrier) {
+  commands.fill(data, 7).run();
+  Commands(device).host_barrier().run();
+  EXPECT_EQ(data.read(8), 7U);
+  EXPECT_TRUE(found_nothing(device));
+}
+
+TEST_P(MissingHostBarrier, IsNotFoundBesideTheBytesOrInThoseThatTheHostHasWrittenSince) {
+  commands.fill(data, 7, kAtom, kAtom).run();
+  EXPECT_EQ(data.read(kAtom - 4), 0U);
+  EXPECT_EQ(data.read(2 * kAtom), 0U);
+  data.write(kAtom, 8);
+  EXPECT_EQ(data.read(kAtom), 8U);
+  EXPECT_TRUE(found_nothing(device));
+}
+
+INSTANTIATE_TEST_SUITE_P(Maps, MissingHostBarrier, testing::ValuesIn(kCoherentMaps), kByName);
+
+}  // namespace
+}  // namespace vkstale::test
