@@ -27,8 +27,16 @@ class HeldSubmit final : public HeldWork {
 
   bool wait(std::chrono::nanoseconds patience) override {
     const uint64_t timeout = patience == patience.max() ? UINT64_MAX : patience.count();
-    return device_.is_lost ||
-           device_.call.WaitForFences(device_.handle, 1, &fence_, VK_TRUE, timeout) != VK_TIMEOUT;
+    if (device_.is_lost) {
+      return true;
+    }
+    const VkResult result =
+        device_.call.WaitForFences(device_.handle, 1, &fence_, VK_TRUE, timeout);
+    // Lavapipe goes on using a batch's timelines after its fence, and they may be destroyed next.
+    if (result == VK_SUCCESS && may_use_timelines_) {
+      device_.call.QueueWaitIdle(queue_);
+    }
+    return result != VK_TIMEOUT;
   }
 
  private:
@@ -42,6 +50,7 @@ class HeldSubmit final : public HeldWork {
       copies_.keep(values_.pWaitSemaphoreValues, values_.waitSemaphoreValueCount);
       copies_.keep(values_.pSignalSemaphoreValues, values_.signalSemaphoreValueCount);
       info.pNext = &values_;
+      may_use_timelines_ = info.waitSemaphoreCount + info.signalSemaphoreCount != 0;
     }
   }
 
@@ -49,6 +58,7 @@ class HeldSubmit final : public HeldWork {
     copies_.keep(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount);
     copies_.keep(info.pCommandBufferInfos, info.commandBufferInfoCount);
     copies_.keep(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount);
+    may_use_timelines_ = info.waitSemaphoreInfoCount + info.signalSemaphoreInfoCount != 0;
   }
 
   VkFence take_spare_fence() {
@@ -67,6 +77,7 @@ class HeldSubmit final : public HeldWork {
   VkQueue queue_;
   Info info_;
   VkFence fence_;
+  bool may_use_timelines_ = false;
   VkTimelineSemaphoreSubmitInfo values_{};
   ArrayCopies copies_;
 };

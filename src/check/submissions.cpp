@@ -30,6 +30,13 @@ class BorrowedCall final : public HeldWork {
   VkResult& result_;
 };
 
+// How many forks lie between the first process and this one.
+uint64_t forks_so_far() {
+  static uint64_t forks = 0;
+  [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, [] { ++forks; });
+  return forks;
+}
+
 bool waits_for_event(const Batch& batch) {
   return std::ranges::any_of(batch.commands, [](const CommandLog* log) {
     return std::ranges::any_of(log->steps, [](const CommandLog::Step& step) {
@@ -59,7 +66,11 @@ void count_unjudged_copies(size_t count) {
 
 Submissions::Submissions(DeviceMemory& memory, const AllocationTable& allocations,
                          Findings& findings, Settings settings)
-    : memory_(memory), allocations_(allocations), findings_(findings), loads_(findings) {
+    : memory_(memory),
+      allocations_(allocations),
+      findings_(findings),
+      forks_at_start_(forks_so_far()),
+      loads_(findings) {
   if (!settings.watch) {
     return;
   }
@@ -80,6 +91,10 @@ Submissions::~Submissions() {
   for (const auto& [serial, work] : works_) {
     count_unjudged_copies(work.is_runnable ? 0 : work.reads.size());
   }
+}
+
+bool Submissions::is_inherited() const {
+  return forks_so_far() != forks_at_start_;
 }
 
 VkResult Submissions::submit(const QueueCall& call) {
@@ -304,6 +319,9 @@ void Submissions::before_release(Serial serial) {
 }
 
 GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
+  if (access.reason == GuardedAccess::Reason::kTrap && is_inherited()) {
+    return Verdict::kDrop;
+  }
   Verdict verdict = Verdict::kDrop;
   bool is_poll = false;
   const Lock lock(mutex_);

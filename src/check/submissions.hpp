@@ -34,7 +34,7 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   ~Submissions() override;
 
   bool checks_races() const { return races_.has_value(); }
-  bool holds_any() const { return late_ && !late_->empty(); }
+  bool holds_any() const { return late_ && !late_->empty() && !is_inherited(); }
   // Null without `watch`.
   EngineLoads* engine_loads() { return guards_ ? &loads_ : nullptr; }
 
@@ -107,6 +107,8 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   using Lesson = SubmissionLog::Lesson;
   using MakeHeld = FunctionRef<std::unique_ptr<HeldWork>()>;
 
+  // In a forked child, the work that was held is the parent's to run and to judge.
+  bool is_inherited() const;
   bool resume_holding(Lock& lock);
   void empty_late_queue(Lock& lock);
   VkResult run_at_once(Lock& lock, const QueueCall& call);
@@ -130,6 +132,7 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   DeviceMemory& memory_;
   const AllocationTable& allocations_;
   Findings& findings_;
+  const uint64_t forks_at_start_;
 
   // Held from learning something to the end of the poisoning. A second thread that learns the same
   // must not go ahead of the poison.

@@ -43,7 +43,7 @@ namespace vkstale {
   X(kNotHeld, "not-held",                                                                         \
     "a submission went to the engine at once, so its races were not checked")                     \
   X(kHostReadsNotWatched, "host-reads-not-watched",                                               \
-    "the host's reads were not watched while a shader's work was held, because the budget of "    \
+    "the host's reads were not watched while work was held, because the budget of "               \
     "faults was used up")                                                                         \
   X(kReadMayBePoll, "read-may-be-poll",                                                           \
     "the host read bytes that were in flight, perhaps to poll them")

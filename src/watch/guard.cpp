@@ -25,13 +25,14 @@ GuardRegistry& registry() {
 
 void GuardOwner::earn_steps(Budget budget, int64_t steps) {
   std::atomic<int>& left = steps_[static_cast<size_t>(budget)];
-  left = static_cast<int>(std::min<int64_t>(kMostSteps, left + steps));
+  left = static_cast<int>(std::min<int64_t>(kMostSteps[static_cast<size_t>(budget)], left + steps));
 }
 
 bool GuardOwner::spend_step(Budget budget, bool reading) {
   std::atomic<int>& steps = steps_[static_cast<size_t>(budget)];
   // Most of the allowance is kept for reads.
-  if (steps <= (reading ? 0 : kMostSteps - kMostSteps / 32)) {
+  const int most = kMostSteps[static_cast<size_t>(budget)];
+  if (steps <= (reading ? 0 : most - most / 32)) {
     return false;
   }
   --steps;
@@ -232,7 +233,11 @@ bool Guard::spend_step(uint64_t page, bool reading) {
   const auto budget = is_host                     ? kHostReads
                       : for_cache_.contains(page) ? kEngineReads
                                                   : kEngineTraps;
-  return steps <= kStepsInAPage && target_.owner.spend_step(budget, reading);
+  // A few pages must not use up what the later ones need.
+  const int most = budget == kEngineTraps
+                       ? std::min(kStepsInAPage, target_.owner.steps_left(budget))
+                       : kStepsInAPage;
+  return steps <= most && target_.owner.spend_step(budget, reading);
 }
 
 void Guard::lend(PageRange pages) {

@@ -46,10 +46,12 @@ class GuardOwner {
   // is earned afterwards bounds the cost for a correct program that runs for long.
   void earn_steps(Budget budget, int64_t steps);
   bool spend_step(Budget budget, bool reading);
+  int steps_left(Budget budget) const { return steps_[static_cast<size_t>(budget)]; }
 
  private:
-  static constexpr int kMostSteps = 32768;
-  std::array<std::atomic<int>, 3> steps_ = {kMostSteps, kMostSteps, kMostSteps};
+  // Correct programs meet the engine's traps in every frame, and the other guards hardly ever.
+  static constexpr std::array<int, 3> kMostSteps = {32768, 32768, 8192};
+  std::array<std::atomic<int>, 3> steps_ = {kMostSteps[0], kMostSteps[1], kMostSteps[2]};
 };
 
 // Makes some pages of one mapping of an allocation inaccessible, so that a touch faults. A page is

@@ -365,7 +365,7 @@ class NoFalseAlarm : public Innocent {};
 TEST_F(NoFalseAlarm, ForCoherentMemory) {
   result.fill(7);
   EXPECT_EQ(seen_by_device(device, result, 0), 7U);
-  Commands(device).fill(result, 8).run();
+  fill_on_device(device, result, 8);
   result.write(0, result.read(4));
   result.invalidate();
   EXPECT_TRUE(all_are(result.words(), 8));

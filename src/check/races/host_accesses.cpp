@@ -40,6 +40,10 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
   if (!record(memory, access)) {
     state.pages_given_up.insert(page);
   }
+  if (budget_ <= 0 && !context_.origins && !state.traps_writes &&
+      state.pages_too_costly.insert(page).second) {
+    reporter::count(Gap::kHostReadsNotWatched);
+  }
   if (--state.traps_left <= 0) {
     state.traps_reads = state.traps_writes = false;
   }

@@ -115,6 +115,7 @@ void HostTraps::speculate(CheckedAllocation& memory, bool may_spend) {
                      : state.traps_writes ? kTrapsAfterARace
                                           : kTrapsOnABudget;
   state.pages_given_up.clear();
+  state.pages_too_costly.clear();
   if (state.traps_reads || state.traps_writes) {
     active_.insert(&memory);
     budget_ -= state.traps_reads ? 1 : 0;
@@ -142,6 +143,15 @@ void HostTraps::update(CheckedAllocation& memory) {
   for (const PendingWrite& pending : state.pending_writes) {
     if (!pending.is_settled) {
       pages.insert(pages_of(memory, pending.bytes));
+    }
+  }
+  for (const uint64_t page : state.pages_too_costly) {
+    pages.erase(page);
+  }
+  // A poll must be seen to repeat, or its first read would be taken for a race.
+  for (const PendingWrite& pending : state.pending_writes) {
+    for (const PendingWrite::SuspectedRead& read : pending.reads) {
+      pages.insert(pages_touching(read.bytes));
     }
   }
   for (const WatchedRead& watched : watched_reads_) {

@@ -69,6 +69,8 @@ struct RaceState {
   bool traps_writes = false;
   int traps_left = 0;
   std::pmr::set<uint64_t> pages_given_up{heap()};
+  // Pages whose other bytes the host uses while the budget is spent. They get no trap at all.
+  std::pmr::set<uint64_t> pages_too_costly{heap()};
 
   bool has_snapshot = false;  // From the first map on.
   bool has_had_race = false;

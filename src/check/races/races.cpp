@@ -7,8 +7,8 @@
 namespace vkstale {
 namespace {
 
-// Once the engine's budget is spent, its single steps take about a tenth of the time.
-constexpr std::chrono::microseconds kTimeToEarnAStep(100);
+// Once the engine's budget is spent, its single steps take a few percent of the time.
+constexpr std::chrono::microseconds kTimeToEarnAStep(500);
 
 constexpr uint64_t kTransferUsage =
     VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
