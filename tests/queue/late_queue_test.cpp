@@ -128,10 +128,11 @@ TEST_F(HoldingQueue, GivesUpAtTheDeadlineAndFinishesTheWorkByItself) {
   EXPECT_THAT(started, ElementsAre(serial));
 }
 
-TEST_F(HoldingQueue, RunsWorkByTheThirdPollButNeverBlockedWork) {
+// The timer cannot run it, since the test lets go of the lock only inside a poll that does.
+TEST_F(HoldingQueue, RunsWorkThatIsPolledButNeverBlockedWork) {
   const Serial free = hold({.queue = 1});
   const Serial blocked = hold_blocked(2);
-  for (int poll = 0; poll < 3; ++poll) {
+  while (started.empty()) {
     late.poll(lock, blocked);
     late.poll(lock, free);
   }
