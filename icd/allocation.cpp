@@ -185,10 +185,9 @@ void free_memory(VkDevice handle, VkDeviceMemory freed, const VkAllocationCallba
                        *memory);
     if (must_stay && callbacks == nullptr) {
       device.checker.before_free(*memory);
-      device.submissions().defer(
-          [&device, kept = std::shared_ptr<CheckedAllocation>(std::move(memory))] {
-            device.call.FreeMemory(device.handle, kept->handle, nullptr);
-          });
+      device.submissions().keep_for_blocked_work(std::move(memory), [&device, freed] {
+        device.call.FreeMemory(device.handle, freed, nullptr);
+      });
       return;
     }
     device.call.FreeMemory(handle, freed, callbacks);

@@ -24,12 +24,13 @@ VkResult create_masked(VkDevice handle, const Info* infos, uint32_t count, Handl
   }
   return device.run([&] {
     std::fill_n(out, count, Handle{});
-    shader::CreateInfoMasker masker(traits_of_engine(device));
+    const shader::EngineTraits engine = traits_of_engine(device);
+    shader::CreateInfoMasker masker(engine);
     std::vector<Info> masked(infos, infos + count);
     for (Info& info : masked) {
       masker.mask(info);
     }
-    device.checker.engine_loads()->add_doubts(masker.doubts());
+    device.checker.engine_loads()->add_doubts(masker.doubts() | engine.constant_doubts());
     return create(device.call, masked.data());
   });
 }

@@ -2,7 +2,10 @@
 
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
+#include <cerrno>
 #include <map>
 #include <mutex>
 #include <new>
@@ -41,6 +44,13 @@ uintptr_t to_integer(const void* address) {
 }
 
 }  // namespace
+
+// The kernel reads the signal set before it rejects the operation.
+bool is_readable(const void* address) {
+  constexpr int kNoSuchOperation = -1;
+  return syscall(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr, sizeof(uint64_t)) != 0 &&
+         errno != EFAULT;
+}
 
 void* free_table_address(uint64_t size) {
   const uint64_t room = size + kTableSize;

@@ -22,6 +22,9 @@ constexpr ByteRange bytes_of(PageRange pages) {
   return {pages.begin * kPageSize, pages.end * kPageSize};
 }
 
+// Whether the eight bytes there can be read. Safe in a signal handler, but it changes errno.
+bool is_readable(const void* address);
+
 // The start of a page table with `size` free bytes after it, or null. It is not reserved.
 void* free_table_address(uint64_t size);
 

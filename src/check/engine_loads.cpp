@@ -31,8 +31,9 @@ void EngineLoads::add_doubtful_bytes(CheckedAllocation& memory, uint64_t resourc
   std::for_each(first, last, [&](auto& entry) { entry.second.doubtful.insert(bytes); });
 }
 
-EngineLoads::Uncertainty EngineLoads::uncertainty_of(CheckedAllocation& memory, ByteRange bytes,
-                                                     bool wholesale) const {
+EngineLoads::Uncertainty EngineLoads::uncertainty_of(CheckedAllocation& memory,
+                                                     const GuardedAccess& access) const {
+  const ByteRange bytes = access.bytes;
   const shader::Doubts doubts = doubts_;
   Uncertainty uncertainty;
   const std::lock_guard lock(memory.labels_mutex);
@@ -40,9 +41,11 @@ EngineLoads::Uncertainty EngineLoads::uncertainty_of(CheckedAllocation& memory, 
     if (!binding.resource.range.overlaps(bytes)) {
       continue;
     }
-    if ((doubts & doubts_about(binding, wholesale)) != 0) {
+    if ((doubts & doubts_about(binding, access.wholesale)) != 0) {
       uncertainty.unmasked = uncertainty.unmasked.hull(binding.resource.range);
     }
+    uncertainty.is_spare |= (doubts & shader::kWideVertexLoads) != 0 && access.lead >= kWordSize &&
+                            (binding.usage & VK_BUFFER_USAGE_VERTEX_BUFFER_BIT) != 0;
     for (const DoubtfulBytes& spare : binding.doubtful) {
       uncertainty.is_spare |=
           (doubts & spare.doubt) != 0 && ByteRange{spare.begin, spare.end}.contains(bytes.begin);
@@ -51,15 +54,14 @@ EngineLoads::Uncertainty EngineLoads::uncertainty_of(CheckedAllocation& memory, 
   return uncertainty;
 }
 
-bool EngineLoads::is_certain_read(CheckedAllocation& memory, ByteRange bytes,
-                                  bool wholesale) const {
-  const Uncertainty uncertainty = uncertainty_of(memory, bytes, wholesale);
+bool EngineLoads::is_certain_read(CheckedAllocation& memory, const GuardedAccess& access) const {
+  const Uncertainty uncertainty = uncertainty_of(memory, access);
   return !uncertainty.is_spare && uncertainty.unmasked.empty();
 }
 
 bool EngineLoads::judge(CheckedAllocation& memory, const Load& load) {
-  if (is_certain_read(memory, load.bytes, load.wholesale) || weigh_uncertain_load(memory, load)) {
-    findings_.missing_flush(memory, load.bytes, {}, load.submit);
+  if (is_certain_read(memory, load.access) || weigh_uncertain_load(memory, load)) {
+    findings_.missing_flush(memory, load.access.bytes, {}, load.submit);
     return true;
   }
   reporter::count(Gap::kLoadMayBeIdle);
@@ -70,11 +72,11 @@ bool EngineLoads::judge(CheckedAllocation& memory, const Load& load) {
 // flushed. Otherwise the bytes may be the next slot of a ring. They are then blamed only if two
 // submits load them and no flush ever comes. Spare texels are never blamed.
 bool EngineLoads::weigh_uncertain_load(CheckedAllocation& memory, const Load& load) const {
-  const auto [is_spare, resources] = uncertainty_of(memory, load.bytes, load.wholesale);
+  const auto [is_spare, resources] = uncertainty_of(memory, load.access);
   if (is_spare) {
     return false;
   }
-  const WatchState::Suspicion now{load.bytes, load.submit, load.submit_number};
+  const WatchState::Suspicion now{load.access.bytes, load.submit, load.submit_number};
   const std::lock_guard lock(memory.labels_mutex);
   WatchState& state = memory.watch;
   if (!resources.overlaps(state.ever_flushed)) {

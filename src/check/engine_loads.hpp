@@ -9,8 +9,7 @@ namespace vkstale {
 class EngineLoads {
  public:
   struct Load {
-    ByteRange bytes;
-    bool wholesale;  // By the C library, or a later lane of a gather.
+    const GuardedAccess& access;
     Stack submit;
     uint64_t submit_number;
   };
@@ -24,7 +23,7 @@ class EngineLoads {
 
   // Whether the work certainly read the bytes that the engine loaded. It may be asked of any
   // memory, coherent or not, and takes the allocation's labels_mutex.
-  bool is_certain_read(CheckedAllocation& memory, ByteRange bytes, bool wholesale) const;
+  bool is_certain_read(CheckedAllocation& memory, const GuardedAccess& access) const;
 
   // For a load of unflushed bytes: reports it, or counts it as one that may have been idle. True
   // if it was reported.
@@ -35,11 +34,12 @@ class EngineLoads {
  private:
   // The reasons for which a load may have been idle.
   struct Uncertainty {
-    bool is_spare = false;  // Idle lanes are sent to these very bytes.
-    ByteRange unmasked;     // The resources there of which the engine may load any part.
+    bool is_spare =
+        false;           // Idle lanes are sent to these very bytes, or they lie past an attribute.
+    ByteRange unmasked;  // The resources there of which the engine may load any part.
   };
 
-  Uncertainty uncertainty_of(CheckedAllocation& memory, ByteRange bytes, bool wholesale) const;
+  Uncertainty uncertainty_of(CheckedAllocation& memory, const GuardedAccess& access) const;
   bool weigh_uncertain_load(CheckedAllocation& memory, const Load& load) const;
 
   Findings& findings_;

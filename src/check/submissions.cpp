@@ -145,6 +145,10 @@ void Submissions::empty_late_queue(Lock& lock) {
 // For a call that cannot be put off. If it needs nothing more from the host it runs to its end,
 // after all that is held. Otherwise the engine must have all of that, and this too.
 VkResult Submissions::run_at_once(Lock& lock, const QueueCall& call) {
+  // A present on Wayland, say, leaves the work before it no time in flight.
+  if (!has_commands(call) && !late_->empty()) {
+    reporter::count(Gap::kNotHeld);
+  }
   empty_late_queue(lock);
   if (!is_holding_) {
     lock.unlock();
@@ -337,6 +341,9 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
                          is_poll = outcome.is_poll;
                        }
                      });
+  if (const auto kept = kept_.find(access.allocation); kept != kept_.end()) {
+    verdict = races_->on_engine_access(*kept->second, access);
+  }
   if (is_poll) {
     late_->run_oldest_soon();
   }
@@ -351,8 +358,8 @@ GuardOwner::Verdict Submissions::on_wrong_bytes(CheckedAllocation& memory,
   }
   const Serial running = late_ ? late_->running() : 0;
   const Work& work = running != 0 ? works_.at(running) : last_not_held_;
-  const bool is_blamed = loads_.judge(
-      memory, {access.bytes, access.wholesale, work.submit ? *work.submit : Stack(), work.serial});
+  const bool is_blamed =
+      loads_.judge(memory, {access, work.submit ? *work.submit : Stack(), work.serial});
   // A load that may have been idle must not hide a read that comes later in the page.
   return is_blamed || access.wholesale ? Verdict::kDrop : Verdict::kKeep;
 }
@@ -411,7 +418,7 @@ bool Submissions::judge_free(CheckedAllocation& memory) {
       serials.push_back(entry.first);
       const bool is_used =
           entry.first != late_->running() && races_->judge_free(memory, entry.second);
-      must_stay = must_stay || (is_used && !entry.second.is_runnable);
+      must_stay = must_stay || (!entry.second.is_runnable && (is_used || can_keep(memory)));
     }
   }
   for (const Serial serial : serials) {
@@ -420,6 +427,30 @@ bool Submissions::judge_free(CheckedAllocation& memory) {
     }
   }
   return must_stay;
+}
+
+// Kept memory still counts against the program's limits, which a correct program may be close to.
+bool Submissions::can_keep(const CheckedAllocation& memory) const {
+  constexpr size_t kMostAllocations = 64;
+  constexpr uint64_t kMostBytes = uint64_t{64} << 20;
+  uint64_t bytes = memory.size();
+  for (const auto& [handle, kept] : kept_) {
+    bytes += kept->size();
+  }
+  return kept_.size() < kMostAllocations && bytes <= kMostBytes && !memory.is_host_import();
+}
+
+void Submissions::keep_for_blocked_work(std::shared_ptr<CheckedAllocation> memory,
+                                        std::function<void()> release) {
+  const uint64_t handle = handle_number(memory->handle);
+  const Lock lock(mutex_);
+  guards_->before_unmap(*memory);
+  memory->unmap(false);  // The addresses of a placed map are the program's again.
+  kept_.emplace(handle, std::move(memory));
+  late_->defer([this, handle, release = std::move(release)] {
+    release();
+    kept_.erase(handle);
+  });
 }
 
 // The allocation has left the table by now, so nothing else can reach it but a sweep.

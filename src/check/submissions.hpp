@@ -97,10 +97,13 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   void before_unmap(CheckedAllocation& memory);
   void before_flush(CheckedAllocation& memory, ByteRange bytes);
   void after_host_copy(CheckedAllocation& memory, ByteRange bytes);
-  // While the allocation is still in the table. True if blocked work needs its bytes to stay.
+  // While the allocation is still in the table. True if blocked work may need its bytes.
   bool judge_free(CheckedAllocation& memory);
   // Once it has left the table.
   void before_free(CheckedAllocation& memory);
+  // After that, if judge_free() gave true. `release` is called once the work has run.
+  void keep_for_blocked_work(std::shared_ptr<CheckedAllocation> memory,
+                             std::function<void()> release);
 
  private:
   using Lock = LateQueue::Lock;
@@ -115,6 +118,7 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   void add_batches(const QueueCall& call, std::optional<QueueCall::Copy> hold);
   void add_batch(const QueueCall& call, const Batch& batch, std::shared_ptr<const Stack> submit,
                  std::optional<MakeHeld> hold);
+  bool can_keep(const CheckedAllocation& memory) const;
   void guard_for_work_not_held();
   void finish_if_running(Lock& lock, std::span<const Serial> signallers);
   Serial oldest_user_of(uint64_t object) const;
@@ -145,6 +149,7 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   // Without `watch`, only the work with copies that are yet to be judged.
   std::pmr::map<Serial, Work> works_{heap()};
   Work last_not_held_;  // Its submit is blamed for a load that we cannot pin on any one.
+  std::map<uint64_t, std::shared_ptr<CheckedAllocation>> kept_;  // By handle.
   HostBarriers barriers_;
   EngineLoads loads_;
   std::optional<DeviceGuards> guards_;

@@ -18,7 +18,10 @@ constexpr std::chrono::nanoseconds kLongestDelay = 250ms;
 constexpr std::chrono::nanoseconds kShortestDelay = 1ms;
 constexpr auto kDelayComesBackAfter = 5s;
 
-constexpr int kPollsToRun = 3;
+// Some programs ask after one fence several times in a row, and go on whatever the answer is.
+constexpr int kPollsOfALoop = 3;
+constexpr auto kTimeOfALoop = 1ms;
+constexpr int kPollsOfATightLoop = 64;
 constexpr auto kAgeToRunAtFirstPoll = 20ms;
 constexpr auto kPatienceOfAPoll = 20ms;
 
@@ -97,11 +100,11 @@ bool LateQueue::make_room(Lock& lock) {
   return held_.size() < kMostHeld;
 }
 
-bool LateQueue::run(Lock& lock, Serial target, Time deadline) {
+bool LateQueue::run(Lock& lock, Serial target, Time deadline, Cause cause) {
   if (!has(target)) {
     return true;
   }
-  const bool finished = advance(lock, target, deadline, Cause::kHostNeedsIt);
+  const bool finished = advance(lock, target, deadline, cause);
   last_needed_at_ = Clock::now();
   if (!finished) {
     run_soon(target);
@@ -131,9 +134,15 @@ void LateQueue::poll(Lock& lock, Serial target) {
   }
   Held& held = found->second;
   const Time now = Clock::now();
-  if (held.runnable_since &&
-      (++held.polls >= kPollsToRun || now - *held.runnable_since > kAgeToRunAtFirstPoll)) {
+  if (!held.runnable_since) {
+    return;
+  }
+  held.first_polled_at = ++held.polls == 1 ? now : held.first_polled_at;
+  if (held.polls >= kPollsOfATightLoop ||
+      (held.polls >= kPollsOfALoop && now - held.first_polled_at > kTimeOfALoop)) {
     run(lock, target, now + kPatienceOfAPoll);
+  } else if (now - *held.runnable_since > kAgeToRunAtFirstPoll) {
+    run(lock, target, now + kPatienceOfAPoll, Cause::kTimer);
   }
 }
 

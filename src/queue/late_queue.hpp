@@ -41,7 +41,10 @@ class LateQueue {
   static constexpr Time kNever = Time::max();
 
   // Why a submission runs.
-  enum class Cause { kHostNeedsIt, kTimer };
+  enum class Cause {
+    kHostNeedsIt,
+    kTimer,  // Or it has grown old by its first polls, or too much is held.
+  };
 
   class Observer {
    public:
@@ -73,7 +76,7 @@ class LateQueue {
 
   // Runs `target` and what it depends on, and no more. False if it is blocked, or if the deadline
   // passes first; it is then run as soon as it can be.
-  bool run(Lock& lock, Serial target, Time deadline = kNever);
+  bool run(Lock& lock, Serial target, Time deadline = kNever, Cause cause = Cause::kHostNeedsIt);
   // The same without waiting at all.
   void run_soon(Serial target);
   void run_oldest_soon();
@@ -98,6 +101,7 @@ class LateQueue {
     std::unique_ptr<HeldWork> work;
     std::optional<Time> runnable_since;
     int polls = 0;
+    Time first_polled_at;
     bool is_wanted = false;
   };
 

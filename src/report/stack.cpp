@@ -71,11 +71,11 @@ bool returns_from(uintptr_t word, uintptr_t pc) {
 // in between belong to no variable, as far as a sanitizer knows.
 [[gnu::no_sanitize_address]] const uintptr_t* find_return_address(uintptr_t pc, uintptr_t sp) {
   constexpr uintptr_t kSavedRegisters = 6;
-  // The stack may end with this page.
-  const uintptr_t end =
-      std::min(sp + (kSavedRegisters + 1) * sizeof(uintptr_t), align_up(sp + 1, kPageSize));
-  for (uintptr_t at = sp; at + sizeof(uintptr_t) <= end; at += sizeof(uintptr_t)) {
-    const auto* word = reinterpret_cast<const uintptr_t*>(at);
+  for (uintptr_t index = 0; index <= kSavedRegisters; ++index) {
+    const auto* word = reinterpret_cast<const uintptr_t*>(sp) + index;
+    if (!is_readable(word)) {
+      break;  // The stack ends here.
+    }
     if (returns_from(*word, pc)) {
       return word;
     }

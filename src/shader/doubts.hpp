@@ -17,6 +17,8 @@ enum Doubt : uint32_t {
   kSpareBufferTexel = 1 << 6,
   kSpareImageTexel = 1 << 7,
   kSpareImageRows = 1 << 8,
+  // A vertex attribute is loaded as a whole vector, of which only the start is sure to be used.
+  kWideVertexLoads = 1 << 9,
 };
 
 using Doubts = uint32_t;

@@ -21,6 +21,10 @@ struct EngineTraits {
 
   static EngineTraits of(const VkPhysicalDeviceProperties& properties);
 
+  // Those that hold whatever the shader is.
+  Doubts constant_doubts() const {
+    return kind == EngineKind::kSwiftShader ? Doubts{kWideVertexLoads} : 0;
+  }
   // Those of a shader of which nothing is known.
   Doubts worst_doubts() const;
 };

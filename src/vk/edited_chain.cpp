@@ -1,23 +1,12 @@
 #include "vk/edited_chain.hpp"
 
-#include <sys/syscall.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <cerrno>
 #include <span>
 
 #include "base/mapping.hpp"
 
 namespace vkstale {
 namespace {
-
-// The kernel reads the signal set before it rejects the operation.
-bool is_readable(const void* address) {
-  constexpr int kNoSuchOperation = -1;
-  return syscall(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr, sizeof(uint64_t)) != 0 &&
-         errno != EFAULT;
-}
 
 // A structure may be newer than our headers, so its size is unknown. We copy more than any has,
 // and stop at a page that cannot be read. The engine never looks at the excess.

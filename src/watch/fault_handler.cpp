@@ -72,9 +72,15 @@ class Fault {
 
   GuardedAccess describe(GuardedAccess::Reason reason, ByteRange bytes) const {
     const bool wholesale = code_ != CodeOwner::kOther || in_later_lane_ || access_.repeats;
-    return {reason,   guard_.target().side, guard_.target().tag,
-            bytes,    access_.reads,        access_.writes,
-            wholesale};
+    const uint64_t first = guard_.bytes_at(access_.addresses).begin;
+    return {.reason = reason,
+            .side = guard_.target().side,
+            .allocation = guard_.target().tag,
+            .bytes = bytes,
+            .reads = access_.reads,
+            .writes = access_.writes,
+            .wholesale = wholesale,
+            .lead = in_later_lane_ ? 0 : bytes.begin - std::min(first, bytes.begin)};
   }
 
   // Lets an innocent access succeed, and if possible keeps the guard up for the next.

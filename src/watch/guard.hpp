@@ -26,7 +26,9 @@ struct GuardedAccess {
   bool reads = true;
   bool writes = false;
   bool wholesale =
-      false;    // Part of a bulk copy or a gather, of which the reader may use only some.
+      false;          // Part of a bulk copy or a gather, of which the reader may use only some.
+  uint64_t lead = 0;  // How far into the instruction's operand `bytes` begin.
+  pid_t thread = 0;
   Stack stack;  // Empty for the device.
 };
 

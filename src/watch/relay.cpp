@@ -79,6 +79,7 @@ GuardOwner::Verdict send(GuardOwner& owner, const GuardedAccess& access) {
   const uint64_t done_before = mailbox.answers;
   mailbox.owner = &owner;
   mailbox.access = access;
+  mailbox.access.thread = gettid();
   sem_post(&mailbox.full);
   // An answer may be left over from an access whose sender gave up.
   while (wait_a_while(mailbox.answered) && mailbox.answers == done_before) {

@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 #include <sys/uio.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <climits>
@@ -252,7 +253,14 @@ long call_by_number(Argument first, Argument a, Argument b, Argument c, Argument
   }
   const long result = original();
   if (result == -1) {
-    unseen_calls::explain(errno);
+    // Unwinders provoke EFAULT, to learn whether other memory can be read.
+    const auto is_near_guard = [](Argument value) {
+      return GuardRegistry::get().may_cover(ByteRange::sized(value, 1));
+    };
+    if (number != SYS_rt_sigprocmask &&
+        std::ranges::any_of(Arguments{a, b, c, d, e, f}, is_near_guard)) {
+      unseen_calls::explain(errno);
+    }
   } else if (number == SYS_mprotect) {
     kernel_access::note_protection(ByteRange::sized(a, b), static_cast<int>(c));
   } else if (number == SYS_rt_sigprocmask) {

@@ -1,6 +1,5 @@
 // Random valid transfer programs must leave the same bytes on the built-in engine and on bare
 // lavapipe. The validation layers vouch that the programs are valid. RC_PARAMS gives the seed.
-#include <dlfcn.h>
 #include <rapidcheck.h>
 
 #include <bit>
@@ -342,9 +341,6 @@ std::vector<Words> run(const Device& device, const Program& program) {
 TEST(BuiltinEngine, LeavesTheSameBytesAsLavapipeAfterAnyValidTransferProgram) {
   const Device builtin({.options = "engine=builtin"});
   const Device lavapipe({.driver = kLavapipeManifest});
-  // On some AMD processors Mesa keeps a map of the L3 caches in a global. LeakSanitizer would take
-  // that for a leak once the loader has unloaded the library.
-  ASSERT_NE(dlopen("libvulkan_lvp.so", RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE), nullptr);
 
   EXPECT_TRUE(rc::check([&] {
     const Program program = pick_program();

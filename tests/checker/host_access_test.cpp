@@ -154,13 +154,16 @@ TEST_F(PartlyInvalidated, PageMayBeComparedUpToItsLastFreshByteAndNoFurther) {
   EXPECT_TRUE(found_only(device, "missing-invalidate"));
 }
 
+[[gnu::no_sanitize("address", "undefined")]] void probe_as_wine_does(volatile uint8_t* byte) {
+  *byte = *byte | 0;
+}
+
 TEST_F(PartlyInvalidated, PageMayBeProbedAnywhere) {
   asm volatile("lock orb $0, (%0); andl $-1, (%0); or %b1, (%0)"
                :
                : "r"(buffer.at(kFresh)), "q"(0)
                : "memory", "cc");
-  volatile auto* const byte = reinterpret_cast<uint8_t*>(buffer.at(kFresh));
-  *byte = *byte | 0;
+  probe_as_wine_does(reinterpret_cast<uint8_t*>(buffer.at(kFresh)));
   expect_the_next_word_named();
 }
 

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 
+#include "tests/support/system.hpp"
+
 namespace vkstale::test {
 namespace {
 
@@ -93,6 +95,10 @@ int main(int argc, char** argv) {
   // The loader would load the layers anew for each instance. That is slow, and LeakSanitizer takes
   // what an unloaded library's globals pointed to for a leak.
   dlopen("libVkLayer_khronos_validation.so", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
+  // The same goes for lavapipe's map of the L3 caches, which it keeps on some AMD processors.
+  if (vkstale::test::kSanitized) {
+    dlopen("libvulkan_lvp.so", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
+  }
   testing::InitGoogleTest(&argc, argv);
   // An engine has threads, so a death test must start from a fresh process.
   GTEST_FLAG_SET(death_test_style, "threadsafe");

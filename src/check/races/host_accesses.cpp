@@ -1,5 +1,8 @@
 // The part of HostTraps that judges and records an access which has met a trap.
+#include <unistd.h>
+
 #include <algorithm>
+#include <csignal>
 
 #include "check/races/host_traps.hpp"
 #include "report/reporter.hpp"
@@ -99,20 +102,25 @@ void HostTraps::judge_pending(CheckedAllocation& memory, const GuardedAccess& ac
       });
     } else if (may_be_poll(access) && pending.reads.size() < kMostSuspectedReads) {
       pending.reads.push_back(
-          {access.bytes, access.stack,
+          {access.bytes, access.thread, access.stack,
            context_.findings.suspect_read(memory, bytes, *pending.work, access.stack)});
     } else {
-      settle(memory, pending, true);
+      settle(memory, pending, access.thread);
       context_.findings.read_in_flight(memory, bytes, *pending.work, access.stack);
     }
   }
 }
 
-void HostTraps::settle(CheckedAllocation& memory, PendingWrite& pending, bool reads_are_races) {
+// Any other thread may be asleep between two reads of its flag.
+bool HostTraps::was_no_poll(pid_t reading_thread, pid_t asking_thread) {
+  return reading_thread == asking_thread || tgkill(getpid(), reading_thread, 0) != 0;
+}
+
+void HostTraps::settle(CheckedAllocation& memory, PendingWrite& pending, pid_t asking_thread) {
   pending.is_settled = true;
   for (const PendingWrite::SuspectedRead& read : std::exchange(pending.reads, {})) {
     reporter::withdraw(read.token);
-    if (reads_are_races) {
+    if (was_no_poll(read.thread, asking_thread)) {
       context_.findings.read_in_flight(memory, overlap_of(pending.bytes, read.bytes), *pending.work,
                                        read.stack);
     } else {
@@ -158,7 +166,7 @@ bool HostTraps::record(CheckedAllocation& memory, const GuardedAccess& access) {
     has_room = static_cast<size_t>(accesses.end() - first_of_now) < most;
     if (has_room) {
       accesses.push_back({context_.now, bytes.intersect(bytes_of(PageRange::sized(page, 1))),
-                          access.writes, access.stack});
+                          access.writes, may_be_poll(access), access.thread, access.stack});
     }
   }
   return has_room && (!access.writes || (state.traps_writes && !access.wholesale));

@@ -1,6 +1,8 @@
 // Where the traps go, and when. What an access that meets one means is in host_accesses.cpp.
 #include "check/races/host_traps.hpp"
 
+#include <unistd.h>
+
 #include <algorithm>
 
 #include "report/reporter.hpp"
@@ -63,7 +65,7 @@ void HostTraps::before_unmap(CheckedAllocation& memory) {
 
 void HostTraps::before_free(CheckedAllocation& memory) {
   for (PendingWrite& pending : memory.races.pending_writes) {
-    settle(memory, pending, true);
+    settle(memory, pending, gettid());
   }
   mapped_.erase(&memory);
   active_.erase(&memory);
@@ -173,17 +175,18 @@ void HostTraps::update_all() {
 
 // From here on the host may learn that a part of the work is done, by an event or a flag.
 void HostTraps::before_start(const Work& work, bool is_needed) {
+  const pid_t asking_thread = is_needed && !active_.empty() ? gettid() : 0;
   is_running_ = true;
   for (CheckedAllocation* memory : active_) {
     std::erase_if(memory->races.pending_writes, [&](PendingWrite& pending) {
       if (pending.work == &work) {
-        settle(*memory, pending, is_needed);
+        settle(*memory, pending, asking_thread);
       }
       return pending.work == &work;
     });
     memory->races.may_have_changed = false;
     if (work.has_shaders) {
-      watch_reads(work, *memory);
+      watch_reads(work, *memory, asking_thread);
     }
   }
   update_all();
@@ -195,7 +198,7 @@ void HostTraps::before_start(const Work& work, bool is_needed) {
 }
 
 // A write by the host may still be on its way into a page that has had one.
-void HostTraps::watch_reads(const Work& work, CheckedAllocation& memory) {
+void HostTraps::watch_reads(const Work& work, CheckedAllocation& memory, pid_t asking_thread) {
   const auto is_in_flight = [&](const HostAccess& access) { return access.stamp > work.stamp; };
   for (const auto& [page, accesses] : memory.races.accesses) {
     const bool has_write = std::ranges::any_of(
@@ -203,7 +206,8 @@ void HostTraps::watch_reads(const Work& work, CheckedAllocation& memory) {
     for (const HostAccess& access : accesses) {
       if (!has_write && is_in_flight(access) &&
           !memory.races.polled_offsets.contains(access.bytes.begin)) {
-        watched_reads_.push_back({&memory, access});
+        watched_reads_.push_back(
+            {&memory, access, !access.may_be_poll || was_no_poll(access.thread, asking_thread)});
       }
     }
   }
@@ -221,10 +225,15 @@ void HostTraps::judge_reads(const Work& work) {
     CheckedAllocation& memory = *watched.memory;
     const ByteRange bytes = watched.read.bytes;
     const std::byte* now = memory.unguarded_address(Side::kDevice) + bytes.begin;
-    if (!std::equal(watched.before.begin(), watched.before.end(), now) &&
-        is_shut_throughout(memory, bytes.begin / kPageSize) &&
-        !memory.races.polled_offsets.contains(bytes.begin)) {
+    if (std::equal(watched.before.begin(), watched.before.end(), now) ||
+        !is_shut_throughout(memory, bytes.begin / kPageSize) ||
+        memory.races.polled_offsets.contains(bytes.begin)) {
+      continue;
+    }
+    if (watched.is_no_poll) {
       context_.findings.read_in_flight(memory, bytes, work, watched.read.stack);
+    } else {
+      reporter::count(Gap::kReadMayBePoll);
     }
   }
 }

@@ -31,7 +31,7 @@ class HostTraps {
 
   // The work is runnable, and held. No work is running.
   void expect(const Work& work);
-  // `is_needed` says that the host has asked for the work, and so is not polling for it.
+  // `is_needed` says that the calling thread has asked for the work, and so is not polling memory.
   void before_start(const Work& work, bool is_needed);
   // For each page of coherent memory that a shader may have changed.
   void note_change(const Work& work, CheckedAllocation& memory, uint64_t page,
@@ -56,6 +56,7 @@ class HostTraps {
   struct WatchedRead {
     CheckedAllocation* memory;
     HostAccess read;
+    bool is_no_poll;
     std::vector<std::byte> before;
   };
 
@@ -63,7 +64,7 @@ class HostTraps {
   void speculate(CheckedAllocation& memory, bool may_spend);
   void update(CheckedAllocation& memory);
   void update_all();
-  void watch_reads(const Work& work, CheckedAllocation& memory);
+  void watch_reads(const Work& work, CheckedAllocation& memory, pid_t asking_thread);
   void judge_reads(const Work& work);
   void note_unordered(const Work& work, CheckedAllocation& memory, StridedRange bytes);
   bool is_shut_throughout(CheckedAllocation& memory, uint64_t page) const;
@@ -71,7 +72,9 @@ class HostTraps {
   bool is_poll(CheckedAllocation& memory, const GuardedAccess& access);
   void judge_pending(CheckedAllocation& memory, const GuardedAccess& access);
   void judge_unordered(CheckedAllocation& memory, const GuardedAccess& access);
-  void settle(CheckedAllocation& memory, PendingWrite& pending, bool reads_are_races);
+  // `asking_thread` has shown that it is not polling. 0 if none has.
+  static bool was_no_poll(pid_t reading_thread, pid_t asking_thread);
+  void settle(CheckedAllocation& memory, PendingWrite& pending, pid_t asking_thread);
   bool record(CheckedAllocation& memory, const GuardedAccess& access);
 
   Context context_;

@@ -28,6 +28,8 @@ struct HostAccess {
   Stamp stamp;
   ByteRange bytes;
   bool writes;
+  bool may_be_poll;
+  pid_t thread;
   Stack stack;
 };
 
@@ -36,6 +38,7 @@ struct PendingWrite {
   // One read, which may yet turn out to be the first of a poll.
   struct SuspectedRead {
     ByteRange bytes;
+    pid_t thread;
     Stack stack;
     uint64_t token;  // The reporter's.
   };

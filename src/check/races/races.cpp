@@ -201,7 +201,7 @@ GuardOwner::Verdict Races::on_engine_access(CheckedAllocation& memory,
   if (running_ == nullptr) {
     return GuardOwner::Verdict::kDrop;
   }
-  if (!context_.loads.is_certain_read(memory, access.bytes, access.wholesale) ||
+  if (!context_.loads.is_certain_read(memory, access) ||
       (memory.races.freed_at && access.wholesale && memory.has_held_uniforms)) {
     reporter::count(Gap::kLoadMayBeIdle);
     return access.wholesale ? GuardOwner::Verdict::kDrop : GuardOwner::Verdict::kKeep;
