@@ -26,7 +26,7 @@ class RaceReport : public RaceScene {
   // Runs `commands` with a racing write, and gives the write's line.
   std::string race(uint32_t value) {
     commands.submit({.fence = fence});
-    const std::string line = LINE_OF(publish(data, 8, value));
+    std::string line = LINE_OF(publish(data, 8, value));
     fence.wait();
     fence.reset();
     return line;
