@@ -104,7 +104,9 @@ VkResult Submissions::submit(const QueueCall& call) {
         std::ranges::any_of(call.batches, waits_for_event)) {
       return run_at_once(lock, call);
     }
+    const LateQueue::Time start = std::chrono::steady_clock::now();
     add_batches(call, call.copy);
+    late_->discount_time_since(start);
     return VK_SUCCESS;
   }
   if (has_commands(call)) {
@@ -329,6 +331,7 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
   Verdict verdict = Verdict::kDrop;
   bool is_poll = false;
   const Lock lock(mutex_);
+  const LateQueue::Time start = std::chrono::steady_clock::now();
   allocations_.visit(reinterpret_cast<VkDeviceMemory>(access.allocation),
                      [&](CheckedAllocation& memory) {
                        if (access.reason == GuardedAccess::Reason::kWrongBytes) {
@@ -343,6 +346,9 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
                      });
   if (const auto kept = kept_.find(access.allocation); kept != kept_.end()) {
     verdict = races_->on_engine_access(*kept->second, access);
+  }
+  if (late_) {
+    late_->discount_time_since(start);
   }
   if (is_poll) {
     late_->run_oldest_soon();

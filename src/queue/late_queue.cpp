@@ -192,6 +192,15 @@ void LateQueue::pause(Lock& lock, FunctionRef<void()> call) {
   call_engine(lock, call);
 }
 
+void LateQueue::discount_time_since(Time start) {
+  const Time now = Clock::now();
+  for (auto& [serial, held] : held_) {
+    if (held.runnable_since) {
+      *held.runnable_since += now - std::max(start, *held.runnable_since);
+    }
+  }
+}
+
 void LateQueue::defer(std::function<void()> action) {
   if (held_.empty()) {
     action();

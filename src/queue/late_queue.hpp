@@ -93,6 +93,9 @@ class LateQueue {
   // While `call` lasts, without the lock, no work is given to the engine.
   void pause(Lock& lock, FunctionRef<void()> call);
 
+  // The time since `start` was ours, as for a report, and does not count towards the timer.
+  void discount_time_since(Time start);
+
   // Runs `action`, with the lock, once all that is held now has run.
   void defer(std::function<void()> action);
 
