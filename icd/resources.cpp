@@ -102,6 +102,10 @@ void note_binding(Device& device, Handle handle, VkDeviceMemory bound, uint64_t 
                   const void* next) {
   Resource* resource = device.checker.resources().find(handle_number(handle));
   CheckedAllocation* memory = device.checker.allocations().find(bound);
+  if (resource != nullptr && memory != nullptr &&
+      (resource->usage & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0) {
+    memory->has_held_uniforms = true;
+  }
   if (resource != nullptr && memory != nullptr && is_host_visible(memory->type().propertyFlags)) {
     const auto* of_plane = find_in_chain<VkBindImagePlaneMemoryInfo>(
         next, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);

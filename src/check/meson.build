@@ -7,6 +7,7 @@ check_lib = static_library(
   'findings.cpp',
   'guards.cpp',
   'host_barriers.cpp',
+  'memory_events.cpp',
   'races/host_accesses.cpp',
   'races/host_traps.cpp',
   'races/race_findings.cpp',

@@ -114,9 +114,6 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
   if (is_checked) {
     any_checked_ = true;
   }
-  if ((resource.usage & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0) {
-    memory.has_held_uniforms = true;
-  }
   if ((resource.usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) {
     const std::unique_lock lock(addresses_mutex_);
     addresses_[device_address_of(memory)] = {reference, {0, memory.size()}, is_checked};

@@ -1,4 +1,5 @@
 // A device's submissions, and all that the checks do as those come, run and are waited for.
+// The functions are in submissions.cpp, waits.cpp and memory_events.cpp.
 #pragma once
 
 #include "check/races/races.hpp"

@@ -32,7 +32,8 @@ void explain_address_space_limit() {
   if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
     log_line_once(
         "an allocation does not fit under the limit on address space (ulimit -v): vkstale maps "
-        "non-coherent memory 4 times, and 5 times when it watches. Raise the limit");
+        "non-coherent memory 4 times, and 5 times when it watches, as it then maps coherent memory "
+        "4 times. Raise the limit");
   }
 }
 

@@ -190,6 +190,14 @@ TEST_P(LegalWait, TheFenceOfASubmitThatCannotBeCopied) {
   fence.wait();
 }
 
+TEST_P(LegalWait, TheFenceOfSeveralBatchesThatCannotBeCopiedAndStartWithNoWork) {
+  const VkDeviceGroupSubmitInfo group{VK_STRUCTURE_TYPE_DEVICE_GROUP_SUBMIT_INFO};
+  VkCommandBuffer buffer = commands.end();
+  const std::array batches{VkSubmitInfo{VK_STRUCTURE_TYPE_SUBMIT_INFO, &group}, batch_of(buffer)};
+  VK_CHECK(vkQueueSubmit(device.queue(), batches.size(), batches.data(), fence));
+  fence.wait();
+}
+
 TEST_P(LegalWait, TheFenceOfASubmitThatCannotBeCopiedAndFollowsBlockedWork) {
   publish(data, 0, 6);
   commands.submit({.wait = gate});

@@ -201,6 +201,7 @@ GuardOwner::Verdict Races::on_engine_access(CheckedAllocation& memory,
   if (running_ == nullptr) {
     return GuardOwner::Verdict::kDrop;
   }
+  // An engine may copy a uniform buffer that is bound and not used, whose binding is gone by now.
   if (!context_.loads.is_certain_read(memory, access) ||
       (memory.races.freed_at && access.wholesale && memory.has_held_uniforms)) {
     reporter::count(Gap::kLoadMayBeIdle);
