@@ -72,15 +72,23 @@ TEST(Vulkaninfo, RunsOnTheBuiltInEngine) {
   EXPECT_TRUE(contains(info.out, "= vkstale"));
 }
 
-TEST(Vkcube, DrawsItsTexturedCube) {
+void expect_cube_on_screen(const Command& launcher) {
   constexpr size_t kEnough = 5000;
   const Screen screen;
   ASSERT_EQ(screen.teal_pixels(), 0U);
-  const Process cube(on_driver(kVkstaleManifest) + screen.display() + Command{"vkcube"});
+  const Process cube(launcher + screen.display() + Command{"vkcube"});
   for (int look = 0; look < 600 && screen.teal_pixels() < kEnough; ++look) {
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
   }
   EXPECT_GE(screen.teal_pixels(), kEnough);
+}
+
+TEST(Vkcube, DrawsItsTexturedCube) {
+  expect_cube_on_screen(on_driver(kVkstaleManifest));
+}
+
+TEST(Vkcube, DrawsItsTexturedCubeWhenItsPresentsAreHeld) {
+  expect_cube_on_screen(on_driver(kVkstaleManifest) + Command{"VKSTALE_OPTIONS=watch=1"});
 }
 
 TEST(Vkcube, RunsCleanUnderTheChecker) {
@@ -92,6 +100,25 @@ TEST(Vkcube, RunsCleanUnderTheChecker) {
     EXPECT_FALSE(contains(cube.err, "SUMMARY: vkstale"));
   }
 }
+
+class VkcubePresentMode : public testing::TestWithParam<VkPresentModeKHR> {};
+
+// There are more frames than images, so acquires must bring about the presents that are held.
+TEST_P(VkcubePresentMode, EndsWithEveryFrameCheckedAndNoFinding) {
+  const Screen screen;
+  const Outcome cube =
+      run_program(under_the_checker() + screen.display() +
+                  Command{"vkcube", "--c", "30", "--present_mode", std::to_string(GetParam())});
+  EXPECT_EQ(cube.status, 0) << cube.err;
+  EXPECT_TRUE(contains(cube.err, " 31 submissions"));  // One sets up the texture.
+  EXPECT_TRUE(contains(cube.err, "vkstale: no findings"));
+  EXPECT_FALSE(contains(cube.err, "vkstale: not checked"));
+}
+
+INSTANTIATE_TEST_SUITE_P(Each, VkcubePresentMode,
+                         testing::Values(VK_PRESENT_MODE_IMMEDIATE_KHR, VK_PRESENT_MODE_MAILBOX_KHR,
+                                         VK_PRESENT_MODE_FIFO_KHR,
+                                         VK_PRESENT_MODE_FIFO_RELAXED_KHR));
 
 // What libavutil/hwcontext_vulkan.c does with a downloaded frame, unless it imports host pointers.
 struct Release {
