@@ -41,7 +41,10 @@ class LateQueue {
   static constexpr Time kNever = Time::max();
 
   // Why a submission runs.
-  enum class Cause { kHostNeedsIt, kTimer };
+  enum class Cause {
+    kHostNeedsIt,
+    kTimer,  // Or it has grown old by its first polls, or too much is held.
+  };
 
   class Observer {
    public:
@@ -73,7 +76,7 @@ class LateQueue {
 
   // Runs `target` and what it depends on, and no more. False if it is blocked, or if the deadline
   // passes first; it is then run as soon as it can be.
-  bool run(Lock& lock, Serial target, Time deadline = kNever);
+  bool run(Lock& lock, Serial target, Time deadline = kNever, Cause cause = Cause::kHostNeedsIt);
   // The same without waiting at all.
   void run_soon(Serial target);
   void run_oldest_soon();
@@ -90,6 +93,9 @@ class LateQueue {
   // While `call` lasts, without the lock, no work is given to the engine.
   void pause(Lock& lock, FunctionRef<void()> call);
 
+  // The time since `start` was ours, as for a report, and does not count towards the timer.
+  void discount_time_since(Time start);
+
   // Runs `action`, with the lock, once all that is held now has run.
   void defer(std::function<void()> action);
 
@@ -98,6 +104,7 @@ class LateQueue {
     std::unique_ptr<HeldWork> work;
     std::optional<Time> runnable_since;
     int polls = 0;
+    Time first_polled_at;
     bool is_wanted = false;
   };
 
