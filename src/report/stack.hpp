@@ -3,6 +3,7 @@
 
 #include <ucontext.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <span>
@@ -26,6 +27,10 @@ class Stack {
 
   // Innermost first. Each address lies inside the instruction that called or faulted.
   std::span<const uintptr_t> addresses() const { return {addresses_.data(), size_}; }
+
+  bool operator==(const Stack& other) const {
+    return std::ranges::equal(addresses(), other.addresses());
+  }
 
  private:
   std::array<uintptr_t, kMaxFrames> addresses_{};

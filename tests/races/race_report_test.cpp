@@ -74,6 +74,18 @@ TEST_P(RaceReport, NamesTheLineOfAWriteOnceTheRaceRepeats) {
   EXPECT_TRUE(contains(under("Written at"), line));
 }
 
+TEST_P(RaceReport, NamesTheLineOfAWriteOnceTheRaceRepeatsInAnotherBufferOfTheSamePool) {
+  std::string line;
+  for (uint32_t frame = 1; frame <= 2; ++frame) {
+    const MappedBuffer staging = make_buffer();
+    Commands upload(device);
+    upload.copy(staging, result, kAtom).submit();
+    line = LINE_OF(publish(staging, 8, frame));
+    VK_CHECK(vkQueueWaitIdle(device.queue()));
+  }
+  EXPECT_TRUE(contains(under("Written at"), line));
+}
+
 TEST_P(RaceReport, NamesTheLineOfAWriteOnceTheRaceWithAShaderRepeats) {
   const Adder adder(device, data, result, ShaderRead::kUniformBuffer);
   adder.dispatch(commands, {.count = 64});

@@ -67,8 +67,7 @@ bool HostTraps::is_poll(CheckedAllocation& memory, const GuardedAccess& access) 
     return false;
   }
   const auto is_same = [&](const auto& earlier) {
-    return earlier.bytes == access.bytes &&
-           std::ranges::equal(earlier.stack.addresses(), access.stack.addresses());
+    return earlier.bytes == access.bytes && earlier.stack == access.stack;
   };
   const auto accesses = state.accesses.find(access.bytes.begin / kPageSize);
   const bool repeats =
@@ -188,7 +187,7 @@ const Stack* HostTraps::find_write(const CheckedAllocation& memory, ByteRange by
       return &access.stack;
     }
     const bool repeats = previous != nullptr && previous->bytes.begin < access.bytes.begin &&
-                         std::ranges::equal(previous->stack.addresses(), access.stack.addresses());
+                         previous->stack == access.stack;
     loop = repeats && access.bytes.begin < bytes.begin ? &access : nullptr;
     previous = &access;
   }

@@ -19,6 +19,8 @@ constexpr double kCostOfLookingAtAnAllocation = 0.02;
 constexpr int kTrapsOnABudget = 64;
 constexpr int kTrapsAfterARace = 4096;
 
+constexpr size_t kMostRacingOrigins = 64;
+
 // Forgetting one costs at most a warning.
 constexpr size_t kMostUnorderedWrites = 256;
 
@@ -49,6 +51,7 @@ bool has_unseen_calls() {
 
 void HostTraps::after_map(CheckedAllocation& memory) {
   mapped_.insert(&memory);
+  inherit_race(memory);
   memory.races.may_have_changed = true;
   if (works_in_flight_ > 0) {
     speculate(memory, earn_budget());
@@ -73,8 +76,24 @@ void HostTraps::before_free(CheckedAllocation& memory) {
 }
 
 void HostTraps::note_race(CheckedAllocation& memory) {
-  memory.races.has_had_race = true;
+  if (std::exchange(memory.races.has_had_race, true)) {
+    return;
+  }
   active_.insert(&memory);
+  if (racing_origins_.size() < kMostRacingOrigins) {
+    racing_origins_.push_back(memory.allocated_at);
+    for (CheckedAllocation* other : mapped_) {
+      inherit_race(*other);
+    }
+  }
+}
+
+// A program that takes a buffer from a pool for each frame repeats its bug in other memory.
+void HostTraps::inherit_race(CheckedAllocation& memory) {
+  if (std::ranges::find(racing_origins_, memory.allocated_at) != racing_origins_.end()) {
+    memory.races.has_had_race = true;
+    active_.insert(&memory);
+  }
 }
 
 bool HostTraps::earn_budget() {

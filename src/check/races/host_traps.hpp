@@ -39,7 +39,8 @@ class HostTraps {
   // `oldest` is the stamp of the oldest work that is still in flight, or 0 if there is none.
   void after_finish(const Work& work, Stamp oldest);
 
-  // The next write that races in this memory is worth the traps that find its line.
+  // The next write that races in this memory, or in any that the same line allocates, is
+  // worth the traps that find its line.
   void note_race(CheckedAllocation& memory);
 
   struct Outcome {
@@ -60,6 +61,7 @@ class HostTraps {
     std::vector<std::byte> before;
   };
 
+  void inherit_race(CheckedAllocation& memory);
   bool earn_budget();
   void speculate(CheckedAllocation& memory, bool may_spend);
   void update(CheckedAllocation& memory);
@@ -80,6 +82,7 @@ class HostTraps {
   Context context_;
   std::pmr::set<CheckedAllocation*> mapped_{heap()};
   std::pmr::set<CheckedAllocation*> active_{heap()};  // Those that may have traps, or accesses.
+  std::vector<Stack> racing_origins_;  // Where the memory that has raced was allocated.
   int works_in_flight_ = 0;
   int shaders_in_flight_ = 0;
   bool is_running_ = false;
