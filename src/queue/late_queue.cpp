@@ -286,6 +286,8 @@ void LateQueue::serve() {
       wait_until(wake_thread_, lock, due);
     }
   }
+  // ThreadSanitizer takes a thread that has ended, and that nobody joins, for a leak.
+  wake_thread_.wait(lock, [this] { return stopping_; });
 }
 
 Serial LateQueue::find_wanted() const {

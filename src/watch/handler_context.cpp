@@ -6,6 +6,7 @@
 
 #include "base/mapping.hpp"
 #include "watch/signal_lock.hpp"
+#include "watch/tsan_order.hpp"
 
 // Calls function(argument) with the stack pointer at `top`.
 extern "C" void vkstale_call_on_stack(void* argument, void (*function)(void*), void* top);
@@ -97,9 +98,12 @@ void on_roomy_stack(FunctionRef<void()> body) {
   // signal's frame over this one's.
   const SignalMask blocked = SignalMask::block_all();
   const int index = take_stack();
+  std::byte* const stack = stacks + index * kStackSize;
+  tsan_order::after_taking(stack);
   vkstale_call_on_stack(
       &body, [](void* function) { (*static_cast<FunctionRef<void()>*>(function))(); },
-      stacks + (index + 1) * kStackSize);
+      stack + kStackSize);
+  tsan_order::before_leaving(stack);
   stacks_in_use &= ~(uint32_t{1} << index);
 }
 

@@ -56,6 +56,8 @@ TEST(BlockedSignals, OfAWorkerThatIsOlderThanTheDeviceAndIsNotWokenByIt) {
       started.set_value(gettid());
       pollfd job{ends[0], POLLIN};
       ASSERT_EQ(poll(&job, 1, -1), 1);
+      char byte = 0;
+      ASSERT_EQ(read(ends[0], &byte, 1), 1);
       scene->expect_watching_to_work();
       EXPECT_TRUE(is_blocked(SIGSEGV) && is_blocked(SIGINT));
     });

@@ -154,7 +154,8 @@ TEST_F(PartlyInvalidated, PageMayBeComparedUpToItsLastFreshByteAndNoFurther) {
   EXPECT_TRUE(found_only(device, "missing-invalidate"));
 }
 
-[[gnu::no_sanitize("address", "undefined")]] void probe_as_wine_does(volatile uint8_t* byte) {
+[[gnu::no_sanitize("address", "thread", "undefined")]] void probe_as_wine_does(
+    volatile uint8_t* byte) {
   *byte = *byte | 0;
 }
 

@@ -114,7 +114,8 @@ TEST(Signals, TheProgramSeesItsOwnHandlerAndNotOurs) {
   });
 }
 
-// Python's subprocess module does this.
+// Python's subprocess module does this. ThreadSanitizer cannot follow such a child.
+#ifndef __SANITIZE_THREAD__
 TEST(Signals, AChildOfVforkThatResetsItsHandlersLeavesItsParentsAlone) {
   expect_success([] {
     const OwnHandler handler;
@@ -126,6 +127,7 @@ TEST(Signals, AChildOfVforkThatResetsItsHandlersLeavesItsParentsAlone) {
     handler.expect_it_to_work();
   });
 }
+#endif
 
 TEST(Signals, AHandlerMayLeaveByAJumpAgainAndAgain) {
   static sigjmp_buf back;

@@ -47,6 +47,7 @@ class LegalWait : public LegalScene {
   }
 
   void submit_with_timestamp() {
+    queries = create_timestamp_pool(device);
     vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
     commands.submit();
   }
@@ -60,7 +61,7 @@ class LegalWait : public LegalScene {
   Timeline timeline{device};
   Timeline gate{device};
   Frame later{device};
-  Handle<VkQueryPool> queries = create_timestamp_pool(device);
+  Handle<VkQueryPool> queries;
   Handle<VkEvent> event;
 };
 

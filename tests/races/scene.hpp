@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include <array>
-#include <deque>
 #include <optional>
 
 #include "base/file_descriptor.hpp"
@@ -53,7 +52,8 @@ class RaceScene : public testing::TestWithParam<MapKind> {
     MappedBuffer buffer(device, kSize, GetParam().memory, usage);
     if (GetParam().is_placed) {
       buffer.unmap();
-      buffer.map_at(places.emplace_back(kSize).at());
+      // The map takes these addresses over, and its end gives them back to the system.
+      buffer.map_at(mmap(nullptr, kSize, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
     }
     return buffer;
   }
@@ -100,7 +100,6 @@ class RaceScene : public testing::TestWithParam<MapKind> {
   }
 
   Device device;
-  std::deque<Pages> places;
   MappedBuffer data = make_buffer();
   MappedBuffer result{device, kSize, MemoryKind::kCoherent};
   Fence fence{device};

@@ -201,6 +201,8 @@ class OnlyCoherenceChecks : public RaceScene {
   OnlyCoherenceChecks() : RaceScene({.options = "checks=coherence", .layers = false}) {}
 };
 
+// The race is real, so ThreadSanitizer would name it.
+#ifndef __SANITIZE_THREAD__
 TEST_P(OnlyCoherenceChecks, NameNoRace) {
   commands.copy(data, result, kAtom);
   while_in_flight([&] { result.words(0, kAtom); });
@@ -208,6 +210,7 @@ TEST_P(OnlyCoherenceChecks, NameNoRace) {
   EXPECT_EQ(result.read(0), 7U);
   EXPECT_TRUE(found_nothing(device));
 }
+#endif
 
 // The first poll of work that is held, and this young, never finds it done.
 TEST_P(OnlyCoherenceChecks, HoldNothing) {

@@ -72,7 +72,7 @@ if get_option('tests')
   engines = {
     'lavapipe': [lavapipe_manifest, '*'],
     'swiftshader': [swiftshader_manifest, '*'],
-    'builtin': ['builtin', '-*Shader*:*Draw*:*Event*:*QueryCopy*'],
+    'builtin': ['builtin', '-*Shader*:*Draw*:*Event*:*QueryCopy*:*AQuery*'],
   }
   current_lavapipe = get_option('current_lavapipe')
   if current_lavapipe != ''
