@@ -59,8 +59,12 @@ INSTANTIATE_TEST_SUITE_P(Maps, FreedInUse, testing::ValuesIn(kAllMaps), kByName)
 
 class FreedDeviceMemory : public RaceScene {
  protected:
+  // A copy from memory that has held a uniform buffer may be the engine's own, and is not judged.
+  static constexpr VkBufferUsageFlags kUsage =
+      VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
+
   std::optional<Memory> memory{std::in_place, device, kSize, MemoryKind::kDeviceOnly};
-  Buffer buffer{device, *memory, 0, kSize};
+  Buffer buffer{device, *memory, 0, kSize, kUsage};
 };
 
 TEST_P(FreedDeviceMemory, IsFoundInACopy) {
