@@ -58,10 +58,12 @@ VkResult reset_sets(VkDevice handle, VkDescriptorPool pool, VkDescriptorPoolRese
   return device.call.ResetDescriptorPool(handle, pool, flags);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a member and a type.
 #define VKSTALE_DESTROY(name, Handle)                                \
   EntryPoint {                                                       \
     "vk" #name, erased<destroy_later<&DeviceDispatch::name, Handle>> \
   }
+// NOLINTEND(bugprone-macro-parentheses)
 
 constexpr EntryPoint kDestructionTable[] = {
     {"vkAllocateDescriptorSets", erased<allocate_sets>},
