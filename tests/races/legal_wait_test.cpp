@@ -241,9 +241,12 @@ TEST_P(NoWait, WorkIsDoneInTheEndThoughTheProgramOnlySleeps) {
   } while (data.read(0) != 7);
 }
 
+bool exits_with_live_objects = false;
+
 TEST_P(NoWait, TheProcessMayExitWhileWorkIsHeld) {
   const auto submit_and_exit = [&] {
     commands.fill(data, 7).submit();
+    exits_with_live_objects = true;
     std::exit(3);
   };
   EXPECT_EXIT(submit_and_exit(), testing::ExitedWithCode(3), "");
@@ -253,3 +256,10 @@ INSTANTIATE_TEST_SUITE_P(Maps, NoWait, testing::Values(kCoherentMap), kByName);
 
 }  // namespace
 }  // namespace vkstale::test
+
+#ifdef __SANITIZE_ADDRESS__
+// LeakSanitizer asks this at exit. A test that exits with its objects alive leaks them on purpose.
+extern "C" [[gnu::visibility("default")]] int __lsan_is_turned_off() {
+  return vkstale::test::exits_with_live_objects ? 1 : 0;
+}
+#endif
