@@ -11,11 +11,14 @@ namespace vkstale::icd {
 namespace {
 
 std::vector<Frame>& deepest_stack(Finding& finding) {
-  std::vector<Frame>& deeper =
-      finding.submitted_at.size() >= finding.stack.size() ? finding.submitted_at : finding.stack;
-  const bool allocation_is_deepest =
-      finding.memory && finding.memory->allocated_at.size() >= deeper.size();
-  return allocation_is_deepest ? finding.memory->allocated_at : deeper;
+  std::vector<Frame>* deepest = &finding.stack;
+  for (const StackInfo& stack : kStacks) {
+    std::vector<Frame>* frames = editable_frames_of(finding, stack);
+    if (frames != nullptr && frames->size() >= deepest->size()) {
+      deepest = frames;
+    }
+  }
+  return *deepest;
 }
 
 // Cutting the text would lose its end, which is the fix. The outermost frames matter least.

@@ -10,6 +10,9 @@ namespace vkstale {
 struct Checks {
   bool coherence = true;
   bool races = true;
+  bool bounds = true;
+  bool lifetimes = true;
+  bool performance = false;  // Its findings are about programs that are correct.
 
   bool operator==(const Checks&) const = default;
 };
@@ -22,6 +25,9 @@ struct Family {
 inline constexpr auto kFamilies = std::to_array<Family>({
     {"coherence", &Checks::coherence},
     {"races", &Checks::races},
+    {"bounds", &Checks::bounds},
+    {"lifetimes", &Checks::lifetimes},
+    {"performance", &Checks::performance},
 });
 
 // The given families and no others.

@@ -73,7 +73,8 @@ constexpr auto kTable = std::to_array<OptionSpec>({
      "Report reads of stale and of unflushed bytes, and races with the device. `vkstale run` turns "
      "this on.",
      set<&Options::watch, parse_flag>},
-    {"checks", kChoice, "coherence|races|all", "coherence+races",
+    {"checks", kChoice, "coherence|races|bounds|lifetimes|performance|all",
+     "coherence+races+bounds+lifetimes",
      "The families of findings to look for. Join several with +, or in a flag with commas.",
      set<&Options::checks, parse_checks>},
     {"origins", kFlag, "0|1", "0",

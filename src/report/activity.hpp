@@ -46,7 +46,11 @@ namespace vkstale {
     "the host's reads were not watched while work was held, because the budget of "               \
     "faults was used up")                                                                         \
   X(kReadMayBePoll, "read-may-be-poll",                                                           \
-    "the host read bytes that were in flight, perhaps to poll them")
+    "the host read bytes that were in flight, perhaps to poll them")                              \
+  X(kTooManyMappings, "too-many-mappings",                                                        \
+    "a mapping got no guard pages, because too many mappings were live")                          \
+  X(kUncachedNotFollowed, "uncached-not-followed",                                                \
+    "the host's reads of uncached memory were not followed, so they were not added up")
 
 #define VKSTALE_ENUMERATOR(name, ...) name,
 

@@ -27,7 +27,7 @@ inline constexpr const char* kChannelVariable = "VKSTALE_CHANNEL";
 
 struct ChannelHeader {
   // Change the first term with the layout, or with the form of the lines.
-  static constexpr uint64_t kMagic = 0x04'65'6c'61'74'73'6b'76 + (kActivityCount << 8) + kGapCount;
+  static constexpr uint64_t kMagic = 0x05'65'6c'61'74'73'6b'76 + (kActivityCount << 8) + kGapCount;
 
   uint64_t magic;
   Tally tally;

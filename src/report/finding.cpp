@@ -13,6 +13,9 @@ namespace {
 constexpr Checks kCoherence = families({&Checks::coherence});
 constexpr Checks kRaces = families({&Checks::races});
 constexpr Checks kCoherenceOrRaces = families({&Checks::coherence, &Checks::races});
+constexpr Checks kBounds = families({&Checks::bounds});
+constexpr Checks kLifetimes = families({&Checks::lifetimes});
+constexpr Checks kPerformance = families({&Checks::performance});
 constexpr Checks kAlwaysOn = families({});
 
 // In the order of FindingKind.
@@ -36,6 +39,14 @@ constexpr std::array<KindInfo, kKindCount> kKinds{{
      "The host read bytes that submitted work had yet to write."},
     {FindingKind::kFreedInUse, "freed-in-use", Level::kError, kRaces,
      "Memory was freed while unfinished work used it."},
+    {FindingKind::kOutOfBounds, "out-of-bounds", Level::kError, kBounds,
+     "The host accessed bytes outside the range that was mapped."},
+    {FindingKind::kUseAfterUnmap, "use-after-unmap", Level::kError, kLifetimes,
+     "The host used a pointer into memory that had been unmapped."},
+    {FindingKind::kUseAfterFree, "use-after-free", Level::kError, kLifetimes,
+     "The host used a pointer into memory that had been freed."},
+    {FindingKind::kUncachedRead, "uncached-read", Level::kWarning, kPerformance,
+     "The host read much of the device's output from a memory type that is not host-cached."},
 }};
 
 // Clang links a sanitizer's runtime into the program, so there only the function gives it away.
@@ -94,6 +105,20 @@ bool is_chosen(FindingKind kind, const Checks& chosen) {
     return own.*family.member && chosen.*family.member;
   };
   return own == kAlwaysOn || std::any_of(kFamilies.begin(), kFamilies.end(), is_in_both);
+}
+
+std::span<const Frame> frames_of(const Finding& finding, const StackInfo& stack) {
+  if (stack.member != nullptr) {
+    return finding.*stack.member;
+  }
+  return finding.memory ? finding.memory->allocated_at : std::span<const Frame>();
+}
+
+std::vector<Frame>* editable_frames_of(Finding& finding, const StackInfo& stack) {
+  if (stack.member != nullptr) {
+    return &(finding.*stack.member);
+  }
+  return finding.memory ? &finding.memory->allocated_at : nullptr;
 }
 
 std::string_view base_name(std::string_view path) {

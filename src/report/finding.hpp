@@ -1,6 +1,7 @@
 // What the checks found, as plain data. No Vulkan type appears in a report.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -24,6 +25,10 @@ enum class FindingKind {
   kWriteInFlight,
   kReadInFlight,
   kFreedInUse,
+  kOutOfBounds,
+  kUseAfterUnmap,
+  kUseAfterFree,
+  kUncachedRead,
 };
 
 enum class Level { kWarning, kError };
@@ -36,7 +41,7 @@ struct KindInfo {
   std::string_view description;
 };
 
-inline constexpr size_t kKindCount = 9;
+inline constexpr size_t kKindCount = 13;
 std::span<const KindInfo, kKindCount> all_kinds();
 const KindInfo& info_of(FindingKind kind);
 std::optional<FindingKind> kind_named(std::string_view name);
@@ -82,6 +87,16 @@ struct MemorySnapshot {
   std::vector<Frame> allocated_at;
 };
 
+// One step of what led to a race.
+struct TimelineEvent {
+  std::string lane;  // "host", or a queue's name.
+  std::string what;  // "submit", "access", "work", "wait" or "free".
+  std::string label;
+  bool is_culprit = false;
+
+  bool operator==(const TimelineEvent&) const = default;
+};
+
 struct Finding {
   FindingKind kind = FindingKind::kInvalidUsage;
   std::string message;  // What happened, in one sentence.
@@ -91,14 +106,46 @@ struct Finding {
   // What `stack` is the stack of: "read", "write", "submit", or a function's name.
   std::string culprit;
   std::vector<Frame> stack;
-  // The stack of the submit that used the bytes, when `stack` is the host's access. Optional.
-  std::vector<Frame> submitted_at;
+  // Each of the other stacks is optional.
+  std::vector<Frame> submitted_at;  // The submit that used the bytes, if `stack` is the host's.
+  std::vector<Frame> found_at;      // Any other call that noticed, if `stack` is the host's write.
+  std::vector<Frame> mapped_at;
+  std::vector<Frame> unmapped_at;
+  std::vector<Frame> freed_at;
+  std::vector<Frame> created_at;        // Of the buffer or image that holds the bytes.
+  std::vector<TimelineEvent> timeline;  // In order of time. Optional.
   std::string near_miss;  // The nearest flush, invalidate or wait, and how it missed. Optional.
   std::string fix;        // The call that would mend it. Optional.
   uint64_t count = 1;
   std::string process;  // The command line of the process that saw it first.
   uint32_t pid = 0;
 };
+
+// One of the stacks that a finding can have.
+struct StackInfo {
+  std::string_view key;    // In a JSON report. It never changes once it is released.
+  std::string_view title;  // Empty for the culprit's stack, whose title follows from the culprit.
+  // Null for the allocation's stack, which belongs to the finding's memory.
+  std::vector<Frame> Finding::*member;
+};
+
+// In the order in which every format shows them.
+inline constexpr auto kStacks = std::to_array<StackInfo>({
+    {"stack", "", &Finding::stack},
+    {"submitted_at", "Submitted at", &Finding::submitted_at},
+    {"found_at", "Found at", &Finding::found_at},
+    {"freed_at", "Freed at", &Finding::freed_at},
+    {"unmapped_at", "Unmapped at", &Finding::unmapped_at},
+    {"mapped_at", "Mapped at", &Finding::mapped_at},
+    {"created_at", "Created at", &Finding::created_at},
+    {"allocated_at", "Allocated at", nullptr},
+});
+
+// Empty if the finding lacks that stack.
+std::span<const Frame> frames_of(const Finding& finding, const StackInfo& stack);
+
+// Null for the allocation's stack of a finding that has no memory.
+std::vector<Frame>* editable_frames_of(Finding& finding, const StackInfo& stack);
 
 // What follows the last slash.
 std::string_view base_name(std::string_view path);

@@ -45,23 +45,32 @@ Json memory_to_json(const MemorySnapshot& memory) {
           {"allocated_at", array_of(memory.allocated_at, frame_to_json)}};
 }
 
+Json event_to_json(const TimelineEvent& event) {
+  return {{"lane", event.lane},
+          {"what", event.what},
+          {"label", event.label},
+          {"is_culprit", event.is_culprit}};
+}
+
 }  // namespace
 
 Json finding_to_json(const Finding& finding) {
-  return {{"kind", name_of(finding.kind)},
-          {"level", name_of(level_of(finding.kind))},
-          {"count", finding.count},
-          {"message", finding.message},
-          {"vuid", finding.vuid},
-          {"range", range_to_json(finding.range)},
-          {"culprit", finding.culprit},
-          {"stack", array_of(finding.stack, frame_to_json)},
-          {"submitted_at", array_of(finding.submitted_at, frame_to_json)},
-          {"memory", finding.memory ? memory_to_json(*finding.memory) : Json()},
-          {"near_miss", finding.near_miss},
-          {"fix", finding.fix},
-          {"process", finding.process},
-          {"pid", finding.pid}};
+  Json json = {{"kind", name_of(finding.kind)}, {"level", name_of(level_of(finding.kind))},
+               {"count", finding.count},        {"message", finding.message},
+               {"vuid", finding.vuid},          {"range", range_to_json(finding.range)},
+               {"culprit", finding.culprit}};
+  for (const StackInfo& stack : kStacks) {
+    if (stack.member != nullptr) {
+      json[std::string(stack.key)] = array_of(finding.*stack.member, frame_to_json);
+    }
+  }
+  json["memory"] = finding.memory ? memory_to_json(*finding.memory) : Json();
+  json["timeline"] = array_of(finding.timeline, event_to_json);
+  json["near_miss"] = finding.near_miss;
+  json["fix"] = finding.fix;
+  json["process"] = finding.process;
+  json["pid"] = finding.pid;
+  return json;
 }
 
 std::string dump_json(const Json& json, int indent) {

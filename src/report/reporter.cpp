@@ -64,17 +64,24 @@ Tally& own_tally() {
   return tally;
 }
 
+// In the order of kStacks.
+constexpr std::array kSightingStacks{&Sighting::stack,       &Sighting::submitted_at,
+                                     &Sighting::found_at,    &Sighting::freed_at,
+                                     &Sighting::unmapped_at, &Sighting::mapped_at,
+                                     &Sighting::created_at,  &Sighting::allocated_at};
+static_assert(kSightingStacks.size() == kStacks.size());
+
 uint64_t site_key(const Sighting& sighting) {
   Hash hash;
   hash.add(unload_count());
   hash.add(static_cast<uint64_t>(sighting.kind));
   hash.add(sighting.vuid);
-  for (const uintptr_t address : sighting.stack.addresses()) {
-    hash.add(address);
-  }
-  hash.add(sighting.submitted_at.addresses().size());
-  for (const uintptr_t address : sighting.submitted_at.addresses()) {
-    hash.add(address);
+  for (const auto member : kSightingStacks) {
+    const std::span<const uintptr_t> addresses = (sighting.*member).addresses();
+    hash.add(addresses.size());
+    for (const uintptr_t address : addresses) {
+      hash.add(address);
+    }
   }
   return hash.value();
 }
@@ -82,9 +89,12 @@ uint64_t site_key(const Sighting& sighting) {
 void set_identifying_fields(const Sighting& sighting, Finding& finding) {
   finding.kind = sighting.kind;
   finding.vuid = sighting.vuid;
-  finding.stack = symbolize(sighting.stack);
-  if (!sighting.submitted_at.addresses().empty()) {
-    finding.submitted_at = symbolize(sighting.submitted_at);
+  for (size_t index = 0; index < kStacks.size(); ++index) {
+    const Stack& stack = sighting.*kSightingStacks[index];
+    std::vector<Frame>* frames = editable_frames_of(finding, kStacks[index]);
+    if (frames != nullptr && !stack.addresses().empty()) {
+      *frames = symbolize(stack);
+    }
   }
 }
 
@@ -101,7 +111,7 @@ Site site_of(const Sighting& sighting) {
     return known->second;
   }
   lock.unlock();
-  Finding outline;
+  Finding outline{.memory = MemorySnapshot()};
   set_identifying_fields(sighting, outline);
   lock.lock();
   if (sites.size() >= kMaxSites) {
@@ -168,6 +178,10 @@ Finding describe(const Sighting& sighting) {
   // A debug name can have any length, and the sentences may quote it.
   for (std::string* sentence : {&finding.message, &finding.near_miss, &finding.fix}) {
     clip(*sentence, kMaxSentenceSize);
+  }
+  for (TimelineEvent& event : finding.timeline) {
+    clip(event.lane, kMaxNameSize);
+    clip(event.label, kMaxNameSize);
   }
   if (finding.memory) {
     clip(finding.memory->name, kMaxNameSize);

@@ -22,14 +22,20 @@ struct Sighting {
   std::string_view vuid;
   // The debug names of the memory and of the resources at the range, for suppressions.
   std::vector<std::string> object_names;
-  // Fills in all but the finding's kind, vuid, stack, submitted_at and count.
+  // Fills in all but the finding's kind, vuid, stacks and count.
   // It runs on the reporting thread, with no lock of the reporter's held.
   std::function<void(Finding&)> describe;
   // Any number that tells this device from the process's other live ones.
   uint64_t device = 0;
-  // The submit that used the bytes, when `stack` is the host's access. It is here, and not left to
-  // `describe`, because suppressions must see it at every sighting.
+  // The other stacks are optional, and mean what they do in a Finding. They are here, and not left
+  // to `describe`, because identity and suppressions must see them at every sighting.
   Stack submitted_at;
+  Stack found_at;
+  Stack mapped_at;
+  Stack unmapped_at;
+  Stack freed_at;
+  Stack created_at;
+  Stack allocated_at;  // Becomes that of the memory, if `describe` gives the finding one.
 };
 
 // Everything here is thread-safe, and none of it may be called in a signal handler. It takes no

@@ -136,6 +136,10 @@ std::string describe_culprit(const Finding& finding) {
   return finding.culprit.empty() ? "Found at" : printable(finding.culprit) + " called at";
 }
 
+std::string title_of(const StackInfo& stack, const Finding& finding) {
+  return stack.title.empty() ? describe_culprit(finding) : std::string(stack.title);
+}
+
 std::string describe_count(const Finding& finding) {
   return finding.count == 1 ? "once" : fmt::format("{} times", finding.count);
 }
@@ -160,11 +164,13 @@ std::vector<std::string> describe_location(const Finding& finding) {
 std::string format_finding(const Finding& finding, Colour colour) {
   std::string text = std::string(kRule) + format_title(finding, colour);
   text += fmt::format("  {}\n", paint(printable(finding.message), style::kBold, colour));
-  text += section(describe_culprit(finding), format_stack(finding.stack, colour), colour);
-  text += section("Submitted at", format_stack(finding.submitted_at, colour), colour);
-  if (finding.memory) {
-    text += section("Location", format_location(finding), colour);
-    text += section("Allocated at", format_stack(finding.memory->allocated_at, colour), colour);
+  for (const StackInfo& stack : kStacks) {
+    // The location introduces the resource and the memory that the last stacks are about.
+    if (stack.member == &Finding::created_at) {
+      text += section("Location", format_location(finding), colour);
+    }
+    text +=
+        section(title_of(stack, finding), format_stack(frames_of(finding, stack), colour), colour);
   }
   text += section("Near miss", body_line(finding.near_miss), colour);
   text += section("Fix", body_line(finding.fix), colour, style::kGood);

@@ -39,6 +39,9 @@ std::string describe_place(const Finding& finding);            // app.cpp:12 in 
 std::string describe_culprit(const Finding& finding);          // Read at
 std::string describe_count(const Finding& finding);            // 3 times
 
+// "Read at", "Mapped at" and so on.
+std::string title_of(const StackInfo& stack, const Finding& finding);
+
 // A line for the bytes and their memory, and one for each resource that is bound there.
 std::vector<std::string> describe_location(const Finding& finding);
 

@@ -47,7 +47,7 @@ TEST(Options, EachKeySetsItsOwnMember) {
       {"fail_allocation=3", {.fail_allocation = 3}},
       {"fail_map=4", {.fail_map = 4}},
       {"watch=true", {.watch = true}},
-      {"checks=races", {.checks = {.coherence = false}}},
+      {"checks=races", {.checks = families({&Checks::races})}},
       {"origins=1", {.origins = true}},
       {"fill_new=1", {.fill_new = true}},
       {"halt_on_error=1", {.halt_on_error = true}},
@@ -100,6 +100,12 @@ TEST(Options, ChecksAreTheFamiliesThatItNamesAndNoOthers) {
   for (const Family& family : kFamilies) {
     EXPECT_TRUE(parse_options("checks=races checks=all").checks.*family.member) << family.name;
   }
+}
+
+TEST(Options, EveryFamilyButPerformanceIsOnByDefault) {
+  EXPECT_EQ(parse_options("").checks,
+            parse_options("checks=coherence+races+bounds+lifetimes").checks);
+  EXPECT_EQ(parse_options("checks=performance").checks, families({&Checks::performance}));
 }
 
 TEST(Options, AFamilyThatIsUnknownOrMissingIsRefused) {

@@ -133,6 +133,28 @@ TEST(Json, KeepsTheSubmitOfARaceAndThatItsMemoryIsCoherent) {
   EXPECT_EQ(format_finding(copy.findings().at(0)), format_finding(sample_race()));
 }
 
+TEST(Json, KeepsTheTimeline) {
+  Finding race = sample_race();
+  race.timeline = {{"host", "access", "write", true}, {"queue 0", "work", "a copy", false}};
+  EXPECT_EQ(parse_report(format_json(report_of(race))).findings().at(0).timeline, race.timeline);
+}
+
+TEST(Formats, ShowEveryStackUnderItsTitleAfterATripThroughJson) {
+  Finding finding = sample_finding();
+  for (const StackInfo& stack : kStacks) {
+    *editable_frames_of(finding, stack) = {{.function = "in_" + std::string(stack.key)}};
+  }
+  const Report report = parse_report(format_json(report_of(finding)));
+  for (const std::string& text : {format_finding(report.findings().at(0)), format_html(report),
+                                  format_sarif(report, "/src")}) {
+    size_t at = 0;
+    for (const StackInfo& stack : kStacks) {
+      at = text.find("in_" + std::string(stack.key), text.find(title_of(stack, finding), at));
+      EXPECT_NE(at, std::string::npos) << stack.key << " in " << text;
+    }
+  }
+}
+
 TEST(Json, HasASchemaThatNamesEveryKindAndEveryKeyOfAFinding) {
   const json schema = json::parse(std::ifstream(SOURCE_FOLDER "/../../docs/report.schema.json"));
   const json& keys = schema["$defs"]["finding"]["properties"];

@@ -62,6 +62,29 @@ TEST_F(Reporter, ReturnsAndPrintsANewFinding) {
   EXPECT_EQ(scratch.read("log"), format_finding(*finding));
 }
 
+TEST_F(Reporter, PutsEachStackOfASightingInItsPlace) {
+  const auto at = [](uintptr_t address) {
+    return Stack::of_caller(reinterpret_cast<void*>(address + 1));
+  };
+  Sighting bug = new_bug();
+  bug.describe = [](Finding& finding) { finding.memory.emplace(); };
+  bug.submitted_at = at(1);
+  bug.found_at = at(2);
+  bug.mapped_at = at(3);
+  bug.unmapped_at = at(4);
+  bug.freed_at = at(5);
+  bug.created_at = at(6);
+  bug.allocated_at = at(7);
+  const Finding finding = reporter::report(bug).value();
+  EXPECT_EQ(finding.submitted_at.at(0).module_offset, 1U);
+  EXPECT_EQ(finding.found_at.at(0).module_offset, 2U);
+  EXPECT_EQ(finding.mapped_at.at(0).module_offset, 3U);
+  EXPECT_EQ(finding.unmapped_at.at(0).module_offset, 4U);
+  EXPECT_EQ(finding.freed_at.at(0).module_offset, 5U);
+  EXPECT_EQ(finding.created_at.at(0).module_offset, 6U);
+  EXPECT_EQ(finding.memory->allocated_at.at(0).module_offset, 7U);
+}
+
 TEST_F(Reporter, AMillionRepeatsTakeNoMemoryAndPrintOnce) {
   const Sighting bug = new_bug();
   reporter::report(bug);
@@ -205,6 +228,9 @@ TEST_F(Reporter, ReportsOnlyTheKindsOfTheChosenFamilies) {
   EXPECT_EQ(kinds_under("checks=races"),
             "invalid-usage missing-host-barrier write-in-flight read-in-flight freed-in-use ");
   EXPECT_EQ(printed(), 11U);
+  EXPECT_EQ(kinds_under("checks=bounds"), "invalid-usage out-of-bounds ");
+  EXPECT_EQ(kinds_under("checks=lifetimes"), "invalid-usage use-after-unmap use-after-free ");
+  EXPECT_EQ(kinds_under("checks=performance"), "invalid-usage uncached-read ");
 }
 
 TEST_F(Reporter, RefusesALogThatCannotBeWritten) {

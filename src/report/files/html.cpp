@@ -103,10 +103,8 @@ std::string list_frames(std::string_view title, std::span<const Frame> stack) {
 std::string tell_details(const Finding& finding) {
   std::string html = wrap("<h3>Fix</h3><p class=\"fix\"><code>", finding.fix, "</code></p>");
   html += wrap("<h3>Near miss</h3><p>", finding.near_miss, "</p>");
-  html += list_frames(describe_culprit(finding), finding.stack);
-  html += list_frames("Submitted at", finding.submitted_at);
-  if (finding.memory) {
-    html += list_frames("Allocated at", finding.memory->allocated_at);
+  for (const StackInfo& stack : kStacks) {
+    html += list_frames(title_of(stack, finding), frames_of(finding, stack));
   }
   const std::string opening = fmt::format("<h3>In process {}</h3><p><code>", finding.pid);
   return html + wrap(opening, finding.process, "</code></p>");

@@ -135,6 +135,13 @@ MemorySnapshot read_memory(const Field& field) {
           .allocated_at = field["allocated_at"].list(read_frame)};
 }
 
+TimelineEvent read_event(const Field& field) {
+  return {.lane = field["lane"].text(),
+          .what = field["what"].text(),
+          .label = field["label"].text(),
+          .is_culprit = field.flag("is_culprit")};
+}
+
 FindingKind read_kind(const Field& field) {
   const std::optional<FindingKind> kind = kind_named(field.text());
   field.require(kind.has_value(), fmt::format("a kind of finding that vkstale {} knows, not {}",
@@ -150,9 +157,14 @@ Finding read_finding(const Field& field) {
   finding.vuid = field["vuid"].text();
   finding.range = read_range<ByteRange>(field["range"]);
   finding.culprit = field["culprit"].text();
-  finding.stack = field["stack"].list(read_frame);
-  if (field.has("submitted_at")) {
-    finding.submitted_at = field["submitted_at"].list(read_frame);
+  for (const StackInfo& stack : kStacks) {
+    const bool is_required = stack.member == &Finding::stack;
+    if (stack.member != nullptr && (is_required || field.has(stack.key))) {
+      finding.*stack.member = field[stack.key].list(read_frame);
+    }
+  }
+  if (field.has("timeline")) {
+    finding.timeline = field["timeline"].list(read_event);
   }
   if (!field["memory"].is_null()) {
     finding.memory = read_memory(field["memory"]);

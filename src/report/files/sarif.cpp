@@ -102,14 +102,12 @@ const Frame* best_frame(std::span<const Frame> stack, const fs::path& root) {
 
 // GitHub refuses the whole log if one result has no file, so there is always a frame with one.
 Frame frame_to_annotate(const Finding& finding, const Frame& program, const fs::path& root) {
-  const Frame* frame = best_frame(finding.stack, root);
-  if (frame == nullptr) {
-    frame = best_frame(finding.submitted_at, root);
+  for (const StackInfo& stack : kStacks) {
+    if (const Frame* frame = best_frame(frames_of(finding, stack), root)) {
+      return *frame;
+    }
   }
-  if (frame == nullptr && finding.memory) {
-    frame = best_frame(finding.memory->allocated_at, root);
-  }
-  return frame != nullptr ? *frame : program;
+  return program;
 }
 
 // Stands for the command that was run.
@@ -157,14 +155,10 @@ Json result_of(const Finding& finding, const Frame& program, const fs::path& roo
   result["occurrenceCount"] = finding.count;
   result["partialFingerprints"]["vkstale/v1"] = fmt::format("{:016x}", identity_of(finding));
   result["locations"].push_back(location_of(frame_to_annotate(finding, program, root), root));
-  if (!finding.stack.empty()) {
-    result["stacks"].push_back(stack_of(describe_culprit(finding), finding.stack, root));
-  }
-  if (!finding.submitted_at.empty()) {
-    result["stacks"].push_back(stack_of("Submitted at", finding.submitted_at, root));
-  }
-  if (finding.memory && !finding.memory->allocated_at.empty()) {
-    result["stacks"].push_back(stack_of("Allocated at", finding.memory->allocated_at, root));
+  for (const StackInfo& stack : kStacks) {
+    if (const std::span<const Frame> frames = frames_of(finding, stack); !frames.empty()) {
+      result["stacks"].push_back(stack_of(title_of(stack, finding), frames, root));
+    }
   }
   return result;
 }
