@@ -8,6 +8,8 @@
 #include <set>
 #include <string>
 
+#include "base/printable.hpp"
+
 namespace vkstale {
 
 bool write_all(int fd, std::string_view text) {
@@ -22,7 +24,7 @@ bool write_all(int fd, std::string_view text) {
 }
 
 void log_line(std::string_view message) {
-  write_all(STDERR_FILENO, fmt::format("vkstale: {}\n", message));
+  write_all(STDERR_FILENO, fmt::format("vkstale: {}\n", printable_lines(message)));
 }
 
 void log_line_once(std::string_view message) {

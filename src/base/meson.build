@@ -12,6 +12,7 @@ base_lib = static_library(
   'text_file.cpp',
   'mapping.cpp',
   'own_threads.cpp',
+  'printable.cpp',
   include_directories: project_includes,
   dependencies: [fmt_dep, mimalloc_dep],
 )

@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "base/printable.hpp"
+
 namespace vkstale {
 namespace {
 
@@ -53,15 +55,7 @@ std::string_view nearest_word(std::string_view typed, std::span<const std::strin
 }
 
 std::string in_quotes(std::string_view text) {
-  std::string shown;
-  for (const char letter : text.substr(0, kLongestWord)) {
-    const auto code = static_cast<unsigned char>(letter);
-    if (code < ' ' || code == 0x7f) {
-      shown += fmt::format("\\x{:02x}", code);
-    } else {
-      shown += letter;
-    }
-  }
+  const std::string shown = printable(text.substr(0, kLongestWord));
   return fmt::format("'{}{}'", shown, text.size() > kLongestWord ? "..." : "");
 }
 

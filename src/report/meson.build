@@ -11,7 +11,6 @@ report_lib = static_library(
   'finding_log.cpp',
   'finding_set.cpp',
   'libdw.cpp',
-  'printable.cpp',
   'reporter.cpp',
   'stack.cpp',
   'suppressions.cpp',

@@ -1,12 +1,3 @@
 #pragma once
 
-#include <string>
-#include <string_view>
-
-namespace vkstale {
-
-// Any bytes as one line of valid UTF-8 that cannot steer a terminal. Control characters, marks
-// that reorder text, and bytes that are not UTF-8 become \xNN. Applying it twice changes nothing.
-std::string printable(std::string_view text);
-
-}  // namespace vkstale
+#include "base/printable.hpp"

@@ -6,6 +6,7 @@
 #include <array>
 #include <sstream>
 
+#include "base/printable.hpp"
 #include "doctor_checks.hpp"
 #include "output_file.hpp"
 
@@ -20,7 +21,7 @@ std::string format_diagnosis(const Diagnosis& diagnosis) {
   std::string text;
   for (std::string line; std::getline(lines, line);) {
     if (!line.empty()) {
-      text += margin + line + '\n';
+      text += margin + printable_lines(line) + '\n';
       margin.assign(margin.size(), ' ');
     }
   }
