@@ -17,6 +17,9 @@ inline constexpr const char* kOptionsVariable = "VKSTALE_OPTIONS";
 // them. The variable holds one quoted word of settings for each run, outermost first.
 inline constexpr const char* kRunOptionsVariable = "VKSTALE_RUN_OPTIONS";
 
+// What log_path=stdout stands for.
+inline constexpr std::string_view kStandardOutputPath = "/dev/stdout";
+
 // In the order of VkPhysicalDeviceType.
 enum class DeviceType { kOther, kIntegrated, kDiscrete, kVirtual, kCpu };
 
@@ -32,6 +35,7 @@ struct Options {
 
   // A name or a file. The optional members override what it says.
   std::string profile = "strict";
+  std::string profile_gpu;  // Which GPU of a device's report: a number, or a part of a name.
   std::optional<uint32_t> atom_size;
   std::optional<uint64_t> heap_size;
   std::optional<uint32_t> max_allocations;
@@ -50,7 +54,7 @@ struct Options {
   bool abort_on_error = false;
   bool warnings_as_errors = false;
   int exitcode = 66;
-  std::string log_path;
+  std::string log_path;  // Empty for standard error.
   std::string suppressions;
   std::vector<std::string> inherited_suppressions;  // Other files, from enclosing runs.
 

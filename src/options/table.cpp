@@ -35,6 +35,14 @@ Enum parse_enum(std::string_view value) {
   return static_cast<Enum>(parse_choice(value, Choices));
 }
 
+// The names of the streams become paths that stay the same when a run makes them absolute.
+std::string parse_log_path(std::string_view value) {
+  if (value == "stderr") {
+    return "";
+  }
+  return std::string(value == "stdout" ? kStandardOutputPath : value);
+}
+
 using enum ValueKind;
 
 constexpr auto kTable = std::to_array<OptionSpec>({
@@ -47,8 +55,13 @@ constexpr auto kTable = std::to_array<OptionSpec>({
      "How to learn which pages were touched. Each way falls back to the next by itself.",
      set<&Options::page_tracking, parse_enum<PageTracking, kPageTrackings>>},
     {"profile", kNameOrPath, "NAME|FILE", "strict",
-     "The memory layout: one that `vkstale profiles` lists, or your own JSON file.",
+     "The memory layout: one that `vkstale profiles` lists, or a file: your own, the text of "
+     "`vulkaninfo`, Android's vkjson or a gpuinfo.org report.",
      set_text<&Options::profile>},
+    {"profile_gpu", kChoice, "N|NAME", "",
+     "Which GPU to take from a file that has several: its number, or a part of its name. By "
+     "default the first that is not a CPU.",
+     set_text<&Options::profile_gpu>},
     {"atom_size", kNumber, "N", "",
      "nonCoherentAtomSize: 16, 32, 64, 128 or 256. By default the profile's.",
      set<&Options::atom_size, parse_atom_size>},
@@ -93,8 +106,8 @@ constexpr auto kTable = std::to_array<OptionSpec>({
      set<&Options::warnings_as_errors, parse_flag>},
     {"exitcode", kNumber, "N", "66", "The exit status after an error, from 0 to 255.",
      set<&Options::exitcode, parse_within<int, 0, 255>>},
-    {"log_path", kPath, "FILE", "", "Where to write findings. By default to standard error.",
-     set_text<&Options::log_path>},
+    {"log_path", kPath, "stderr|stdout|FILE", "stderr", "Where to write findings.",
+     set<&Options::log_path, parse_log_path>},
     {"suppressions", kPath, "FILE", "", "A file that lists findings to leave out.",
      set_text<&Options::suppressions>},
 });

@@ -16,9 +16,6 @@
 namespace vkstale {
 namespace {
 
-// All that a process can address, and far from overflowing a sum of heaps.
-constexpr uint64_t kLargestSize = uint64_t{1} << 48;
-
 std::optional<uint64_t> read_decimal(std::string_view text) {
   uint64_t number = 0;
   const char* end = text.data() + text.size();
@@ -59,7 +56,7 @@ std::vector<std::string_view> split_at_any(std::string_view text, std::string_vi
 }  // namespace
 
 bool parse_flag(std::string_view text) {
-  return parse_choice(text, "0|1|false|true") % 2 == 1;
+  return parse_choice(lower_case(text), "0|1|false|true|off|on|no|yes") % 2 == 1;
 }
 
 uint64_t parse_number(std::string_view text, uint64_t least, uint64_t most) {
@@ -72,16 +69,14 @@ uint64_t parse_number(std::string_view text, uint64_t least, uint64_t most) {
 }
 
 uint32_t parse_atom_size(std::string_view text) {
-  constexpr uint64_t kLeast = 16;
-  constexpr uint64_t kMost = 256;
   const std::optional<uint64_t> size = read_decimal(text);
-  if (size && *size >= kLeast && *size <= kMost && std::has_single_bit(*size)) {
+  if (size && *size >= kSmallestAtom && *size <= kLargestAtom && std::has_single_bit(*size)) {
     return static_cast<uint32_t>(*size);
   }
-  std::string message =
-      fmt::format("{} is not a power of two from {} to {}", in_quotes(text), kLeast, kMost);
+  std::string message = fmt::format("{} is not a power of two from {} to {}", in_quotes(text),
+                                    kSmallestAtom, kLargestAtom);
   if (size) {
-    const uint64_t within = std::clamp(*size, kLeast, kMost);
+    const uint64_t within = std::clamp(*size, kSmallestAtom, kLargestAtom);
     const uint64_t below = std::bit_floor(within);
     message += fmt::format("; the nearest is {}", within - below < below / 2 ? below : 2 * below);
   }

@@ -9,6 +9,13 @@
 
 namespace vkstale {
 
+// All that a process can address, and far from overflowing a sum of heaps.
+inline constexpr uint64_t kLargestSize = uint64_t{1} << 48;
+
+inline constexpr uint64_t kSmallestAtom = 16;
+inline constexpr uint64_t kLargestAtom = 256;
+
+// 0, false, off or no; 1, true, on or yes. In any case of letters.
 bool parse_flag(std::string_view text);
 
 uint64_t parse_number(std::string_view text, uint64_t least, uint64_t most);

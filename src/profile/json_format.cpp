@@ -1,30 +1,31 @@
 #include "profile/json_format.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
-#include <limits>
-#include <nlohmann/json.hpp>
-#include <optional>
 #include <set>
 #include <span>
 
 #include "base/error.hpp"
+#include "base/printable.hpp"
 #include "options/spelling.hpp"
 #include "options/values.hpp"
 #include "profile/flags.hpp"
+#include "profile/json_node.hpp"
 #include "profile/rules.hpp"
 
 namespace vkstale {
 namespace {
 
-using Json = nlohmann::json;
-
 constexpr uint32_t kFormatVersion = 1;
+constexpr size_t kLongestProfile = 64 * 1024;
 constexpr int kDeepestNesting = 8;
 
 // The library would keep the last of two equal keys, and would nest without limit.
-Json parse_json(std::string_view text) {
+Json parse_strictly(std::string_view text) {
+  if (text.size() > kLongestProfile) {
+    throw InputError(fmt::format("longer than the limit of {} KiB", kLongestProfile / 1024));
+  }
   std::vector<std::set<std::string>> open_objects;
   const auto check = [&](int depth, Json::parse_event_t event, const Json& parsed) {
     if (depth > kDeepestNesting) {
@@ -42,127 +43,37 @@ Json parse_json(std::string_view text) {
     }
     return true;
   };
-  try {
-    return Json::parse(text, check, /*allow_exceptions=*/true, /*ignore_comments=*/true);
-  } catch (const Json::exception& error) {
-    // Drops the library's "[json.exception.parse_error.101] ", and most of a long quotation.
-    constexpr size_t kLongestMessage = 240;
-    const std::string message = error.what();
-    throw InputError(message.substr(message.find(' ') + 1, kLongestMessage));
-  }
+  return parse_json(text, check);
 }
 
-// A JSON value that knows its place in the file, so that each complaint can name it.
-class Node {
- public:
-  Node(const Json& value, std::string place) : value_(&value), place_(std::move(place)) {}
-
-  [[noreturn]] void refuse(std::string_view why) const {
-    throw InputError(place_.empty() ? std::string(why) : fmt::format("{}: {}", place_, why));
-  }
-
-  void allow_only(std::initializer_list<std::string_view> keys) const {
-    expect(value_->is_object(), "an object");
-    for (const auto& member : value_->items()) {
-      if (std::find(keys.begin(), keys.end(), member.key()) == keys.end()) {
-        refuse(fmt::format("unknown key {}; the nearest is '{}'", in_quotes(member.key()),
-                           nearest_word(member.key(), keys)));
-      }
-    }
-  }
-
-  std::optional<Node> find(const std::string& key) const {
-    expect(value_->is_object(), "an object");
-    const auto member = value_->find(key);
-    if (member == value_->end()) {
-      return std::nullopt;
-    }
-    return Node(*member, place_.empty() ? key : place_ + "." + key);
-  }
-
-  Node at(const std::string& key) const {
-    const std::optional<Node> member = find(key);
-    if (!member) {
-      refuse(fmt::format("the key '{}' is missing", key));
-    }
-    return *member;
-  }
-
-  std::vector<Node> elements() const {
-    expect(value_->is_array(), "an array");
-    std::vector<Node> nodes;
-    for (const Json& element : *value_) {
-      nodes.emplace_back(element, fmt::format("{}[{}]", place_, nodes.size()));
-    }
-    return nodes;
-  }
-
-  std::string text() const {
-    expect(value_->is_string(), "a string");
-    return value_->get<std::string>();
-  }
-
-  // By a parser of options/values.hpp, so that a value means here what it means in an option.
-  template <typename Parse>
-  auto read(Parse parse) const {
-    const std::string spelling = value_->is_string() ? text() : value_->dump();
-    try {
-      return parse(spelling);
-    } catch (const InputError& error) {
-      refuse(error.what());
-    }
-  }
-
-  uint32_t number(uint32_t least) const {
-    return read([least](std::string_view spelling) {
-      return static_cast<uint32_t>(
-          parse_number(spelling, least, std::numeric_limits<uint32_t>::max()));
-    });
-  }
-
- private:
-  void expect(bool holds, std::string_view kind) const {
-    if (!holds) {
-      refuse(fmt::format("expected {}, found {}", kind, value_->type_name()));
-    }
-  }
-
-  const Json* value_;
-  std::string place_;
-};
-
-VkFlags read_flags(const Node& list, std::span<const FlagName> known) {
-  std::string choices;
-  for (const FlagName& flag : known) {
-    choices += fmt::format("{}|", flag.name);
-  }
+VkFlags read_flags(const JsonNode& list, std::span<const FlagName> known) {
   VkFlags flags = 0;
-  for (const Node& element : list.elements()) {
-    flags |= element.read([&](auto name) { return known[parse_choice(name, choices)].bit; });
+  for (const JsonNode& element : list.elements()) {
+    flags |= element.read([&](std::string_view name) { return parse_memory_flag(name, known); });
   }
   return flags;
 }
 
-VkMemoryHeap read_heap(const Node& heap) {
+VkMemoryHeap read_heap(const JsonNode& heap) {
   heap.allow_only({"size", "flags"});
   return {.size = heap.at("size").read(parse_size),
           .flags = read_flags(heap.at("flags"), kHeapFlags)};
 }
 
-VkMemoryType read_type(const Node& type) {
+VkMemoryType read_type(const JsonNode& type) {
   type.allow_only({"heap", "flags"});
   return {.propertyFlags = read_flags(type.at("flags"), kTypeFlags),
           .heapIndex = type.at("heap").number(0)};
 }
 
-void check_version(const Node& version) {
+void check_version(const JsonNode& version) {
   if (version.number(1) > kFormatVersion) {
     version.refuse(fmt::format("this vkstale reads version {}; the file needs a newer vkstale",
                                kFormatVersion));
   }
 }
 
-void read_optional_keys(const Node& root, Profile& profile) {
+void read_optional_keys(const JsonNode& root, Profile& profile) {
   if (const auto device = root.find("device")) {
     profile.device = device->text();
   }
@@ -175,28 +86,87 @@ void read_optional_keys(const Node& root, Profile& profile) {
   if (const auto host_import = root.find("host_import")) {
     profile.host_import = host_import->read(parse_flag);
   }
+  if (const auto any_order = root.find("any_order")) {
+    profile.any_order = any_order->read(parse_flag);
+  }
+}
+
+std::string as_json_string(const std::string& text) {
+  return Json(printable(text)).dump();
+}
+
+std::string format_flags(VkFlags flags, std::span<const FlagName> known) {
+  std::vector<std::string> names;
+  for (const FlagName& flag : known) {
+    if ((flags & flag.bit) != 0) {
+      names.push_back(fmt::format("\"{}\"", flag.name));
+    }
+  }
+  return fmt::format("[{}]", fmt::join(names, ", "));
+}
+
+std::string format_heap(const VkMemoryHeap& heap) {
+  constexpr uint64_t kMebibyte = 1 << 20;
+  const std::string size = heap.size % kMebibyte == 0
+                               ? fmt::format("\"{} MiB\"", heap.size / kMebibyte)
+                               : std::to_string(heap.size);
+  return fmt::format(R"({{"size": {}, "flags": {}}})", size, format_flags(heap.flags, kHeapFlags));
+}
+
+std::string format_type(const VkMemoryType& type) {
+  return fmt::format(R"({{"heap": {}, "flags": {}}})", type.heapIndex,
+                     format_flags(type.propertyFlags, kTypeFlags));
+}
+
+template <typename Element>
+std::string format_rows(const std::vector<Element>& elements,
+                        std::string (*format)(const Element&)) {
+  std::vector<std::string> rows(elements.size());
+  std::transform(elements.begin(), elements.end(), rows.begin(), format);
+  return fmt::format("[\n    {}\n  ]", fmt::join(rows, ",\n    "));
 }
 
 }  // namespace
 
 Profile parse_profile(std::string_view text) {
-  const Json json = parse_json(text);
-  const Node root(json, "");
+  const Json json = parse_strictly(text);
+  const JsonNode root(json, "");
   // First, since a later version may have keys that this one would call unknown.
   check_version(root.at("version"));
   root.allow_only({"version", "device", "source", "note", "atom_size", "max_allocations",
-                   "host_import", "heaps", "types"});
+                   "host_import", "any_order", "heaps", "types"});
 
   Profile profile;
   read_optional_keys(root, profile);
-  for (const Node& heap : root.at("heaps").elements()) {
+  for (const JsonNode& heap : root.at("heaps").elements()) {
     profile.heaps.push_back(read_heap(heap));
   }
-  for (const Node& type : root.at("types").elements()) {
+  for (const JsonNode& type : root.at("types").elements()) {
     profile.types.push_back(read_type(type));
   }
   check_layout_rules(profile);
   return profile;
+}
+
+std::string format_profile(const Profile& profile) {
+  std::vector<std::string> members;
+  const auto add = [&members](std::string_view key, const auto& value) {
+    members.push_back(fmt::format("  \"{}\": {}", key, value));
+  };
+  add("version", kFormatVersion);
+  add("device", as_json_string(profile.device));
+  if (!profile.changes.empty()) {
+    add("note", as_json_string(fmt::format("{}", fmt::join(profile.changes, "; "))));
+  }
+  add("atom_size", profile.atom_size);
+  add("max_allocations", profile.max_allocations);
+  add("host_import", profile.host_import);
+  if (profile.any_order) {
+    add("any_order", true);
+  }
+  add("heaps", format_rows(profile.heaps, format_heap));
+  add("types", format_rows(profile.types, format_type));
+  return fmt::format("{{\n{}\n}}\n", fmt::join(members, ",\n"));
 }
 
 }  // namespace vkstale

@@ -1,5 +1,7 @@
+// vkstale's own format of a profile.
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "profile/profile.hpp"
@@ -9,5 +11,8 @@ namespace vkstale {
 // Reads the format of docs/profiles.md and checks the layout. Leaves the name empty.
 // Throws an InputError that names the place in `text`.
 Profile parse_profile(std::string_view text);
+
+// Text that parse_profile reads as the same layout.
+std::string format_profile(const Profile& profile);
 
 }  // namespace vkstale

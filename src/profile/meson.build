@@ -9,10 +9,16 @@ endforeach
 
 profile_lib = static_library(
   'profile',
+  'any_format.cpp',
   'flags.cpp',
   'json_format.cpp',
+  'json_node.cpp',
+  'nearest_layout.cpp',
   'profile.cpp',
+  'report_json.cpp',
+  'reported_gpu.cpp',
   'rules.cpp',
+  'vulkaninfo_text.cpp',
   configure_file(input: 'shipped.cpp.in', output: 'shipped.cpp', configuration: {'ROWS': profile_rows}),
   dependencies: [options_dep, json_dep, vulkan_headers_dep],
 )

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <optional>
 
 #include "base/error.hpp"
 
@@ -29,23 +30,27 @@ bool is_local(const VkMemoryHeap& heap) {
   return has_all(heap.flags, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT);
 }
 
-// Together these admit just the nine combinations of our flags that the specification lists.
-void check_combination(VkFlags flags, std::string_view place) {
+// The rule that `flags` breaks, or nothing. Together the rules admit just the nine combinations of
+// our flags that the specification lists.
+std::string_view broken_rule_of_flags(VkFlags flags) {
   const bool has_host_behaviour = (flags & (kCoherent | kCached)) != 0;
-  if (has_all(flags, kLazy)) {
-    require(flags == (kLocal | kLazy), place,
-            "LAZILY_ALLOCATED needs DEVICE_LOCAL, and allows no other flag");
-  } else if (has_all(flags, kVisible)) {
-    require(has_host_behaviour, place, "HOST_VISIBLE needs HOST_COHERENT, HOST_CACHED or both");
-  } else {
-    require(!has_host_behaviour, place, "HOST_COHERENT and HOST_CACHED need HOST_VISIBLE");
+  if (has_all(flags, kLazy) && flags != (kLocal | kLazy)) {
+    return "LAZILY_ALLOCATED needs DEVICE_LOCAL, and allows no other flag";
   }
+  if (has_all(flags, kVisible) && !has_host_behaviour) {
+    return "HOST_VISIBLE needs HOST_COHERENT, HOST_CACHED or both";
+  }
+  if (!has_all(flags, kVisible) && has_host_behaviour) {
+    return "HOST_COHERENT and HOST_CACHED need HOST_VISIBLE";
+  }
+  return {};
 }
 
 void check_type(const Profile& profile, size_t index) {
   const VkMemoryType& type = profile.types[index];
   const std::string place = fmt::format("types[{}]", index);
-  check_combination(type.propertyFlags, place + ".flags");
+  const std::string_view broken_rule = broken_rule_of_flags(type.propertyFlags);
+  require(broken_rule.empty(), place + ".flags", broken_rule);
   require(type.heapIndex < profile.heaps.size(), place + ".heap",
           fmt::format("there is no heap {}; they count from 0", type.heapIndex));
   require(has_all(type.propertyFlags, kLocal) == is_local(profile.heaps[type.heapIndex]), place,
@@ -53,17 +58,30 @@ void check_type(const Profile& profile, size_t index) {
                       type.heapIndex));
 }
 
-void check_order(const std::vector<VkMemoryType>& types) {
+struct Misorder {
+  size_t earlier;
+  size_t later;
+};
+
+std::optional<Misorder> first_misorder(const std::vector<VkMemoryType>& types) {
   for (size_t later = 0; later < types.size(); ++later) {
     for (size_t earlier = 0; earlier < later; ++earlier) {
       const VkFlags first = types[earlier].propertyFlags;
       const VkFlags second = types[later].propertyFlags;
       if (first != second && has_all(first, second)) {
-        throw InputError(fmt::format(
-            "types[{}]: must come before types[{}], since its flags are a strict subset of those",
-            later, earlier));
+        return Misorder{earlier, later};
       }
     }
+  }
+  return std::nullopt;
+}
+
+void check_order(const std::vector<VkMemoryType>& types) {
+  if (const std::optional<Misorder> pair = first_misorder(types)) {
+    throw InputError(fmt::format(
+        "types[{}]: must come before types[{}], since its flags are a strict subset of those; "
+        "if your device has this order, add \"any_order\": true",
+        pair->later, pair->earlier));
   }
 }
 
@@ -75,6 +93,14 @@ bool buffers_have_type_with(const Profile& profile, VkFlags wanted) {
 
 }  // namespace
 
+bool is_listed_combination(VkMemoryPropertyFlags flags) {
+  return broken_rule_of_flags(flags).empty();
+}
+
+bool is_in_required_order(const std::vector<VkMemoryType>& types) {
+  return !first_misorder(types);
+}
+
 void check_layout_rules(const Profile& profile) {
   require(profile.heaps.size() <= VK_MAX_MEMORY_HEAPS, "heaps", "there may be at most 16");
   require(profile.types.size() <= VK_MAX_MEMORY_TYPES, "types", "there may be at most 32");
@@ -83,7 +109,9 @@ void check_layout_rules(const Profile& profile) {
   for (size_t index = 0; index < profile.types.size(); ++index) {
     check_type(profile, index);
   }
-  check_order(profile.types);
+  if (!profile.any_order) {
+    check_order(profile.types);
+  }
   require(buffers_have_type_with(profile, kVisible | kCoherent), "types",
           "at least one must be both HOST_VISIBLE and HOST_COHERENT");
   require(buffers_have_type_with(profile, kLocal), "types",

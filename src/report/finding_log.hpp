@@ -1,12 +1,14 @@
 #pragma once
 
+#include <unistd.h>
+
 #include <string>
 
 #include "report/finding.hpp"
 
 namespace vkstale {
 
-// Where findings are printed: standard error, or the file that log_path names.
+// Where findings are printed: standard error, or the stream or file that log_path names.
 class FindingLog {
  public:
   FindingLog() = default;
@@ -18,7 +20,8 @@ class FindingLog {
   void print(const Finding& finding) const;
 
  private:
-  std::string path_;  // Absolute, since the program may change its directory.
+  std::string path_;            // Absolute, since the program may change its directory.
+  int stream_ = STDERR_FILENO;  // Used if there is no path.
 };
 
 }  // namespace vkstale

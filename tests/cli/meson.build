@@ -29,6 +29,7 @@ cli_test = executable(
   'outputs_test.cpp',
   'run_test.cpp',
   'suspicion_test.cpp',
+  'user_input_test.cpp',
   cpp_args: [
     '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
     '-DBINDIR="@0@"'.format(get_option('bindir')),

@@ -7,7 +7,7 @@
 #include "base/error.hpp"
 #include "base/log.hpp"
 #include "options/table.hpp"
-#include "profile/json_format.hpp"
+#include "profile/any_format.hpp"
 #include "report/files/channel_reader.hpp"
 #include "report/files/html.hpp"
 #include "report/files/json_writer.hpp"
@@ -81,7 +81,7 @@ void fuzz_report(std::string_view input) {
 }
 
 void fuzz_profile(std::string_view input) {
-  const Profile profile = parse_profile(input);
+  const Profile profile = parse_any_format(input);
   require(profile.types.size() <= VK_MAX_MEMORY_TYPES, "the types fit Vulkan's array");
   require(profile.heaps.size() <= VK_MAX_MEMORY_HEAPS, "the heaps fit Vulkan's array");
   for (const VkMemoryType& type : profile.types) {

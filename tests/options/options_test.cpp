@@ -39,6 +39,7 @@ TEST(Options, EachKeySetsItsOwnMember) {
       {"engine=builtin", {.engine = "builtin"}},
       {"page_tracking=pagemap", {.page_tracking = PageTracking::kPagemap}},
       {"profile=mali", {.profile = "mali"}},
+      {"profile_gpu=1", {.profile_gpu = "1"}},
       {"atom_size=256", {.atom_size = 256}},
       {"heap_size=4096", {.heap_size = 4096}},
       {"max_allocations=4294967295", {.max_allocations = UINT32_MAX}},
@@ -61,6 +62,21 @@ TEST(Options, EachKeySetsItsOwnMember) {
   for (const auto& [text, expected] : cases) {
     EXPECT_EQ(parse_options(text), expected) << text;
   }
+}
+
+TEST(Options, ASwitchTakesEachUsualWordInAnyCase) {
+  for (const std::string word : {"1", "true", "on", "yes", "ON", "True"}) {
+    EXPECT_TRUE(parse_options("watch=" + word).watch) << word;
+  }
+  for (const std::string word : {"0", "false", "off", "no", "OFF", "No"}) {
+    EXPECT_FALSE(parse_options("watch=1,watch=" + word).watch) << word;
+  }
+}
+
+TEST(Options, TheLogMayGoToAStreamOrToAFileOfThatName) {
+  EXPECT_EQ(parse_options("log_path=a,log_path=stderr").log_path, "");
+  EXPECT_EQ(parse_options("log_path=stdout").log_path, kStandardOutputPath);
+  EXPECT_EQ(parse_options("log_path=./stdout").log_path, "./stdout");
 }
 
 TEST(Options, CommasColonsAndSpacesAllSeparate) {

@@ -2,18 +2,16 @@
 
 #include <fmt/core.h>
 #include <gmock/gmock.h>
-#include <sys/mman.h>
 
+#include <filesystem>
 #include <map>
 #include <set>
 
-#include "base/file_descriptor.hpp"
-#include "base/log.hpp"
 #include "profile/flags.hpp"
 #include "profile/json_format.hpp"
 #include "profile/rules.hpp"
 #include "profile/shipped.hpp"
-#include "refusal.hpp"
+#include "profile_files.hpp"
 
 namespace vkstale {
 namespace {
@@ -23,24 +21,9 @@ using testing::StartsWith;
 
 constexpr const char* kVersion1 = SOURCE_ROOT "/tests/options/data/version-1.json";
 
-Profile open_profile(const std::string& name_or_path) {
-  return select_profile({.profile = name_or_path});
-}
-
-Profile open_file_with(const std::string& bytes) {
-  const FileDescriptor file(memfd_create("profile", MFD_CLOEXEC));
-  write_all(file.get(), bytes);
-  return open_profile(fmt::format("/proc/self/fd/{}", file.get()));
-}
-
-std::string profile_refusal(const std::string& bytes) {
-  return refusal_of([&] { open_file_with(bytes); });
-}
-
 // The fixture, with the first `from` changed to `to`.
 std::string edited(std::string_view from, std::string_view to) {
-  std::string text = profile_text(kVersion1);
-  return text.replace(text.find(from), from.size(), to);
+  return replaced(profile_text(kVersion1), from, to);
 }
 
 VkFlags flags_of(std::string_view letters) {
@@ -109,6 +92,13 @@ TEST(Profile, AMistypedNameIsToldTheNearest) {
   EXPECT_THAT(refusal_of([] { open_profile("adrenno"); }), HasSubstr("the nearest is 'adreno'"));
 }
 
+TEST(Profile, AFileWhoseNameHasNoDotIsToldHowToSpellIt) {
+  const auto folder = std::filesystem::current_path();
+  std::filesystem::current_path(SOURCE_ROOT);
+  EXPECT_THAT(refusal_of([] { open_profile("LICENSE"); }), HasSubstr("write ./LICENSE"));
+  std::filesystem::current_path(folder);
+}
+
 TEST(ProfileFile, Version1StillOpens) {
   const Profile profile = open_profile(kVersion1);
   EXPECT_EQ(profile.device, "A board with every key of version 1");
@@ -129,8 +119,56 @@ TEST(ProfileFile, AByteOrderMarkAndCrlfAreFine) {
   EXPECT_EQ(abbreviate_types(open_file_with(bytes).types), "D VK@1 VC@1 DL");
 }
 
-TEST(ProfileFile, Utf16IsRefusedByName) {
-  EXPECT_THAT(profile_refusal(std::string("\xFF\xFE{\0}\0", 6)), HasSubstr("save it as UTF-8"));
+TEST(ProfileFile, EachThatTheFirstReleaseWroteOrTookStillOpensWhole) {
+  const std::map<std::string, std::string> layouts = {
+      {"strict", "D DVK DVC DL; 4096; 64; 4096"},
+      {"mali", "DVC DVK DL; 7443; 64; 4096"},
+      {"adreno", "D D D DVK DVC DVC DVCK DL; 7221; 64; 4096"},
+      {"powervr", "D DVC DVK; 7612; 64; 4096"},
+      {"tegra", "D DVC DVK; 2654; 64; 4096"},
+      {"intel-atom", "DVK DVC; 1536; 64; 4096"},
+      {"moltenvk", "D VCK@1 DVK; 2048 16384host; 256; 4096"},
+      {"discrete", "-@1 D D VC@1 VCK@1 DVC@2; 8192 10398host 246; 64; 4096; import"},
+      {"loose", "D VC@1; 3072 512host 0host 268435456host; 16; 7; import"},
+  };
+  for (const auto& [name, layout] : layouts) {
+    const Profile profile =
+        open_profile(SOURCE_ROOT "/tests/options/data/release-0.1/" + name + ".json");
+    EXPECT_EQ(layout_of(profile), layout) << name;
+    EXPECT_THAT(profile.changes, testing::IsEmpty()) << name;
+  }
+}
+
+TEST(ProfileFile, AFlagMayBeSpelledAsInTheHeaderOrAsVulkaninfoPrintsIt) {
+  for (const char* name :
+       {"VK_MEMORY_PROPERTY_HOST_CACHED_BIT", "MEMORY_PROPERTY_HOST_CACHED_BIT",
+        "VK_MEMORY_PROPERTY_HOST_CACHED", "HOST_CACHED_BIT", "VK_HOST_CACHED", "host_cached"}) {
+    EXPECT_EQ(abbreviate_types(open_file_with(edited("HOST_CACHED", name)).types),
+              "D VK@1 VC@1 DL");
+  }
+  const Profile profile = open_file_with(edited("DEVICE_LOCAL", "VK_MEMORY_HEAP_DEVICE_LOCAL_BIT"));
+  EXPECT_EQ(profile.heaps[0].flags, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT);
+}
+
+TEST(ProfileFile, Utf16IsReadInEitherOrderWithOrWithoutItsMark) {
+  const std::string ascii = edited("A board", "@");
+  const size_t at = ascii.find('@');
+  std::u16string units(ascii.begin(), ascii.end());
+  units.replace(at, 1, u"\u00f6\u9802\U0001f642");
+  for (const std::u16string& text : {units, u'\ufeff' + units}) {
+    std::string little;
+    std::string big;
+    for (const char16_t unit : text) {
+      little += {static_cast<char>(unit), static_cast<char>(unit >> 8)};
+      big += {static_cast<char>(unit >> 8), static_cast<char>(unit)};
+    }
+    EXPECT_THAT(open_file_with(little).device, StartsWith("ö頂🙂 with"));
+    EXPECT_THAT(open_file_with(big).device, StartsWith("ö頂🙂 with"));
+  }
+}
+
+TEST(ProfileFile, ABinaryFileIsRefusedAsSuch) {
+  EXPECT_THAT(profile_refusal(std::string("PK\3\4\0\0\0", 7)), HasSubstr("is not text"));
 }
 
 TEST(ProfileFile, AnUnreadableOneIsNamedWithTheReason) {
@@ -147,7 +185,8 @@ TEST(ProfileFile, TheLimitOfSizeIs64KiB) {
 }
 
 TEST(ProfileFile, DeepNestingIsRefused) {
-  EXPECT_THAT(profile_refusal(std::string(60'000, '[')), HasSubstr("nested more than 8 deep"));
+  const std::string nest = std::string(30'000, '[') + std::string(30'000, ']');
+  EXPECT_THAT(profile_refusal(edited("\"Made up\"", nest)), HasSubstr("nested more than 8 deep"));
 }
 
 TEST(ProfileFile, ALaterVersionIsRefusedBeforeItsNewKeysAre) {
@@ -157,8 +196,8 @@ TEST(ProfileFile, ALaterVersionIsRefusedBeforeItsNewKeysAre) {
 
 TEST(ProfileFile, AMistakeIsNamedWithItsPlace) {
   const std::vector<std::pair<std::string, std::string>> cases = {
-      {"", "line 1, column 1"},
-      {"[]", "expected an object, found array"},
+      {" \n", "the file is empty"},
+      {"[]", "this JSON holds no memory types"},
       {edited("true,", "true"), "line 10,"},
       {edited("128", "1e999"), "number overflow"},
       {edited("\"version\": 1,", ""), "the key 'version' is missing"},
@@ -169,6 +208,10 @@ TEST(ProfileFile, AMistakeIsNamedWithItsPlace) {
       {edited("8589934592", "-1"), "heaps[1].size: '-1' is not a size"},
       {edited("[]", "\"none\""), "heaps[1].flags: expected an array, found string"},
       {edited("HOST_CACHED", "CACHED"), "types[1].flags[1]: 'CACHED' is not one of"},
+      {edited("HOST_CACHED", "VK_MEMORY_PROPERTY_PROTECTED_BIT"), "has no PROTECTED memory"},
+      {edited("HOST_CACHED", "DEVICE_COHERENT_BIT_AMD"), "has no DEVICE_COHERENT memory"},
+      {edited("[]", "[\"MULTI_INSTANCE\"]"), "has no MULTI_INSTANCE heaps"},
+      {edited("128", "[128]"), "atom_size: expected a single value, found array"},
       {edited("\"heap\": 1, ", ""), "types[1]: the key 'heap' is missing"},
       {edited("\"heap\": 1", "\"heap\": 2"), "types[1].heap: there is no heap 2"},
       {edited("\"heap\": 1", "\"heap\": 0"), "types[1]: a type is DEVICE_LOCAL if and only if"},

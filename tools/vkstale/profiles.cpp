@@ -6,11 +6,13 @@
 #include <array>
 
 #include "base/error.hpp"
+#include "base/printable.hpp"
+#include "options/table.hpp"
 #include "output_file.hpp"
 #include "profile/flags.hpp"
+#include "profile/json_format.hpp"
 #include "profile/profile.hpp"
 #include "profile/shipped.hpp"
-#include "report/printable.hpp"
 
 namespace vkstale::cli {
 namespace {
@@ -61,6 +63,12 @@ std::string align(const std::vector<Row>& rows) {
   return text;
 }
 
+// The options matter only to a file, and must not keep anyone from listing the shipped profiles.
+Profile checked_profile(const std::string& name, std::string_view text) {
+  const std::string gpu = looks_like_path(name) ? options_from_environment().profile_gpu : "";
+  return profile_from_text(name, text, gpu);
+}
+
 std::string table_of(std::vector<std::string> names) {
   if (names.empty()) {
     for (const ShippedProfile& shipped : shipped_profiles()) {
@@ -68,17 +76,27 @@ std::string table_of(std::vector<std::string> names) {
     }
   }
   std::vector<Row> rows = {{"PROFILE", "TYPES", "HEAPS, MiB", "ATOM", "DEVICE"}};
+  std::string changes;
   for (const std::string& name : names) {
-    rows.push_back(row_for(select_profile({.profile = name})));
+    const Profile profile = checked_profile(name, profile_text(name));
+    rows.push_back(row_for(profile));
+    for (const std::string& change : profile.changes) {
+      changes += printable(fmt::format("{}: {}", name, change)) + '\n';
+    }
   }
-  return align(rows).append(kLegend);
+  return align(rows).append(changes.empty() ? "" : "\n").append(changes).append(kLegend);
 }
 
 std::string json_of(const std::vector<std::string>& names) {
   if (names.size() != 1) {
     throw InputError("--json needs one profile, as in: vkstale profiles --json mali");
   }
-  return profile_text(names.front());
+  const std::string text = profile_text(names.front());
+  const Profile profile = checked_profile(names.front(), text);
+  // A file in our own format is printed as it is, with its comments, unless a terminal would obey
+  // it.
+  const bool can_print_as_is = !profile.is_from_report && printable_lines(text) == text;
+  return can_print_as_is ? text : format_profile(profile);
 }
 
 }  // namespace
