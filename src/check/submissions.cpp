@@ -198,7 +198,8 @@ void Submissions::add_batches(const QueueCall& call, std::optional<QueueCall::Co
 // starts a submission of its own in the log.
 void Submissions::add_batch(const QueueCall& call, const Batch& batch,
                             std::shared_ptr<const Stack> submit, std::optional<MakeHeld> hold) {
-  Work whole{.submit = std::move(submit), .has_commands = !batch.commands.empty()};
+  Work whole{
+      .queue = call.queue, .submit = std::move(submit), .has_commands = !batch.commands.empty()};
   whole.has_shaders = std::ranges::any_of(batch.commands, [](const CommandLog* log) {
     return log->has_shaders || log->unjudged_copies != 0;
   });
@@ -226,6 +227,9 @@ void Submissions::add_batch(const QueueCall& call, const Batch& batch,
     entry.is_held = hold.has_value();
     if (hold) {
       late_->hold(serial, (*hold)());
+    }
+    if (races_) {
+      races_->findings().history().note_submit(part);
     }
     if (guards_ || !part.reads.empty()) {
       works_.insert_or_assign(serial, std::exchange(part, whole));

@@ -59,6 +59,7 @@ VkResult Submissions::wait(std::span<const SyncPoint> points, bool for_all, uint
   const LateQueue::Time deadline = deadline_after(timeout);
   VkResult result = !for_all && points.size() > 1 ? wait(0) : VK_TIMEOUT;
   Lock lock(mutex_);
+  const RaceHistory::WaitInProgress waiting(races_->findings().history(), points);
   const auto signallers = [&] {
     std::vector<Serial> serials;
     for (const SyncPoint& point : points) {
@@ -114,6 +115,7 @@ void Submissions::before_idle_wait(std::optional<uint64_t> queue) {
     return;
   }
   Lock lock(mutex_);
+  const RaceHistory::WaitInProgress waiting(races_->findings().history(), queue);
   if (queue) {
     run_or_release(lock, log_.last_on(*queue));
   } else {
@@ -212,7 +214,7 @@ void Submissions::saw_event(SyncPoint point, Serial asked_at) {
 }
 
 void Submissions::saw_idle(std::optional<uint64_t> queue, Serial asked_at) {
-  learn({HostWait::Kind::kIdle}, [&] {
+  learn({HostWait::Kind::kIdle, {queue.value_or(0)}}, [&] {
     log_.observe_idle(queue, asked_at);
     return Lesson::kKnownWork;
   });
@@ -233,7 +235,7 @@ void Submissions::learn(HostWait wait, FunctionRef<Lesson()> observe) {
   const Lesson lesson = observe();
   if (races_ && wait.kind != HostWait::Kind::kNone) {
     wait.at = log_.next_serial();
-    races_->findings().note_wait(wait);
+    races_->findings().history().note_wait(wait);
   }
   if (lesson == Lesson::kNothingNew) {
     return;

@@ -10,6 +10,7 @@ namespace vkstale {
 
 struct Work {
   Serial serial = 0;
+  uint64_t queue = 0;
   // Null while that submit is the call in progress, in a run that does not watch.
   std::shared_ptr<const Stack> submit;
 
@@ -25,6 +26,7 @@ struct Work {
   SyncPoint timeline_signal;
 
   bool is_runnable = false;
+  bool has_started = false;
   bool reads_unflushed_bytes = false;
   // A host access with a later stamp came while this was in flight. 0 until the race checks know
   // it.

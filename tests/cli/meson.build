@@ -21,6 +21,13 @@ suspecting_program = executable(
   override_options: unoptimized,
 )
 
+racing_program = executable(
+  'racing_program',
+  'racing_program.cpp',
+  dependencies: support_dep,
+  override_options: ['optimization=0', 'debug=true'],
+)
+
 cli_test = executable(
   'cli_test',
   'coverage_test.cpp',
@@ -29,6 +36,7 @@ cli_test = executable(
   'outputs_test.cpp',
   'run_test.cpp',
   'suspicion_test.cpp',
+  'timeline_test.cpp',
   'user_input_test.cpp',
   cpp_args: [
     '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
@@ -48,7 +56,7 @@ foreach suite, filter : {'cli': '-Browser.*', 'chromium': 'Browser.*'}
     cli_test,
     args: '--gtest_filter=' + filter,
     env: cli_environment,
-    depends: [vkstale_cli, vkstale_demo, icd_lib, subject, subject_asan, suspecting_program],
+    depends: [vkstale_cli, vkstale_demo, icd_lib, subject, subject_asan, suspecting_program, racing_program],
     protocol: 'gtest',
     suite: suite,
     timeout: 600,

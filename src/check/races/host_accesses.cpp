@@ -165,7 +165,8 @@ bool HostTraps::record(CheckedAllocation& memory, const GuardedAccess& access) {
     has_room = static_cast<size_t>(accesses.end() - first_of_now) < most;
     if (has_room) {
       accesses.push_back({context_.now, bytes.intersect(bytes_of(PageRange::sized(page, 1))),
-                          access.writes, may_be_poll(access), access.thread, access.stack});
+                          access.writes, may_be_poll(access), access.thread, access.stack,
+                          context_.findings.history().position()});
     }
   }
   return has_room && (!access.writes || (state.traps_writes && !access.wholesale));

@@ -17,6 +17,9 @@ struct Work;
 // The race checks count events with stamps, so that they can tell which of two came first.
 using Stamp = uint64_t;
 
+// A place in the order of submits and waits that RaceHistory keeps for reports.
+using HistoryPosition = uint64_t;
+
 // Bytes of a page that the host was found to have changed, as the device sees them.
 struct HostChange {
   Stamp stamp;
@@ -31,6 +34,7 @@ struct HostAccess {
   bool may_be_poll;
   pid_t thread;
   Stack stack;
+  HistoryPosition position;
 };
 
 // Where a transfer that is runnable, and still held, is going to write.
@@ -80,6 +84,7 @@ struct RaceState {
   bool may_have_changed =
       false;  // By a flush or through another mapping, since the running work started.
   std::unique_ptr<Stack> freed_at;
+  HistoryPosition freed_position = 0;
 };
 
 }  // namespace vkstale

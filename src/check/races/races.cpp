@@ -61,7 +61,7 @@ PageSet pages_that_shaders_can_use(CheckedAllocation& memory) {
 
 Races::Races(const Context& context)
     : context_(context),
-      findings_(context.findings),
+      findings_(context.findings, now_),
       traps_({context.allocations, findings_, context.barriers, now_, context.origins}) {}
 
 // While the engine runs, we cannot tell its writes from the host's.
@@ -131,6 +131,8 @@ void Races::before_flush(CheckedAllocation& memory, ByteRange bytes) {
 
 void Races::before_start(Work& work, bool is_needed) {
   running_ = &work;
+  work.has_started = true;
+  findings_.history().note_start(work);
   traps_.before_start(work, is_needed);
   find_changes(work);
   for_each_transfer(work, [&](const TransferAccess& transfer, bool reads) {
@@ -283,6 +285,7 @@ void Races::after_map(CheckedAllocation& memory) {
 
 void Races::begin_free(CheckedAllocation& memory) {
   memory.races.freed_at = std::make_unique<Stack>(Stack::here());
+  memory.races.freed_position = findings_.history().position();
   Guard* guard = fault_handler::is_ready() ? context_.guards.engine_guard(memory) : nullptr;
   if (guard != nullptr) {
     PageSet pages(memory.pages().size());
