@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "base/engine_libraries.hpp"
 #include "base/error.hpp"
 #include "base/log.hpp"
 #include "engine/builtin/builtin.hpp"
@@ -47,6 +48,7 @@ Engine load_library(const std::string& path) {
   }
   engine.get_physical_device_proc_addr =
       reinterpret_cast<PFN_GetPhysicalDeviceProcAddr>(find("vk_icdGetPhysicalDeviceProcAddr"));
+  note_engine_library(reinterpret_cast<const void*>(engine.get_instance_proc_addr));
   return engine;
 }
 

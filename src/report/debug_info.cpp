@@ -1,73 +1,20 @@
 #include "report/debug_info.hpp"
 
-#include <cxxabi.h>
 #include <dwarf.h>
 #include <fcntl.h>
-#include <fmt/format.h>
 
-#include <cstdlib>
 #include <filesystem>
-#include <memory>
 
 #include "base/file_descriptor.hpp"
+#include "report/debug_files.hpp"
+#include "report/demangle.hpp"
+#include "report/go_line_table.hpp"
 #include "report/libdw.hpp"
 
 namespace vkstale {
 namespace {
 
 namespace fs = std::filesystem;
-
-// Where a debugger would look for debug information that was split from `file`.
-std::vector<fs::path> debug_file_candidates(Dwfl_Module* module, const char* file, const char* link,
-                                            bool wants_shared_part) {
-  const fs::path root = "/usr/lib/debug";
-  std::vector<fs::path> paths;
-  const unsigned char* id = nullptr;
-  GElf_Addr unused = 0;
-  const int id_size = libdw()->dwfl_module_build_id(module, &id, &unused);
-  if (id_size > 1 && !wants_shared_part) {
-    const std::string name =
-        fmt::format("{:02x}/{:02x}.debug", id[0], fmt::join(id + 1, id + id_size, ""));
-    paths.push_back(root / ".build-id" / name);
-  }
-  if (file != nullptr && link != nullptr) {
-    const fs::path folder = fs::path(file).parent_path();
-    paths.push_back(folder / link);
-    paths.push_back(folder / ".debug" / link);
-    paths.push_back(root / folder.relative_path() / link);
-  }
-  return paths;
-}
-
-// libdw's own search would ask a debuginfod server, and would open files without O_CLOEXEC.
-int find_debug_file(Dwfl_Module* module, void**, const char*, Dwarf_Addr, const char* file,
-                    const char* link, GElf_Word checksum, char**) noexcept {
-  // A link without a checksum names the file that dwz made for several modules to share.
-  const bool wants_shared_part = link != nullptr && checksum == 0;
-  try {
-    for (const fs::path& path : debug_file_candidates(module, file, link, wants_shared_part)) {
-      const bool is_the_module = file != nullptr && path == file;
-      const int fd = is_the_module ? -1 : open(path.c_str(), O_RDONLY | O_CLOEXEC);
-      if (fd >= 0) {
-        return fd;
-      }
-    }
-  } catch (const std::bad_alloc&) {
-    return -1;
-  }
-  return -1;
-}
-
-std::string demangle(std::string_view symbol) {
-  // Without a version (@GLIBC_2.34) or the mark of an optimizer's copy (.cold, .constprop.0).
-  std::string name(symbol.substr(0, symbol.find_first_of(".@", 1)));
-  if (!name.starts_with("_Z")) {
-    return name;
-  }
-  const std::unique_ptr<char, decltype(&free)> plain(
-      abi::__cxa_demangle(name.c_str(), nullptr, nullptr, nullptr), &free);
-  return plain ? plain.get() : name;
-}
 
 const char* text_attribute(Dwarf_Die& die, unsigned name) {
   Dwarf_Attribute attribute;
@@ -150,6 +97,42 @@ Dwarf_Die* unit_at(Dwfl_Module* module, uint64_t address, Dwarf_Addr& bias) {
   return unit;
 }
 
+// Empty if the module has no section of that name.
+std::span<const std::byte> section_of(Dwfl_Module* module, std::string_view wanted) {
+  GElf_Addr bias = 0;
+  Elf* elf = libdw()->dwfl_module_getelf(module, &bias);
+  size_t names = 0;
+  if (libdw()->elf_getshdrstrndx(elf, &names) != 0) {
+    return {};
+  }
+  for (Elf_Scn* section = libdw()->elf_nextscn(elf, nullptr); section != nullptr;
+       section = libdw()->elf_nextscn(elf, section)) {
+    GElf_Shdr header{};
+    libdw()->gelf_getshdr(section, &header);
+    const char* name = libdw()->elf_strptr(elf, names, header.sh_name);
+    if (name != nullptr && name == wanted) {
+      const Elf_Data* data = libdw()->elf_getdata(section, nullptr);
+      if (data != nullptr && data->d_buf != nullptr) {
+        return {static_cast<const std::byte*>(data->d_buf), data->d_size};
+      }
+    }
+  }
+  return {};
+}
+
+// Empty unless the module has Go code. A position-independent one keeps the table among other data.
+ByteReader go_line_table_of(Dwfl_Module* module) {
+  if (section_of(module, ".go.buildinfo").empty()) {
+    return {};
+  }
+  for (const char* name : {".gopclntab", ".data.rel.ro.gopclntab", ".data.rel.ro"}) {
+    if (const ByteReader table = find_go_line_table(section_of(module, name)); !table.at_end()) {
+      return table;
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 DebugInfo::DebugInfo(const std::string& path) {
@@ -167,6 +150,7 @@ DebugInfo::DebugInfo(const std::string& path) {
     file.release();  // The session closes it.
   }
   libdw()->dwfl_report_end(session_, nullptr, nullptr);
+  go_line_table_ = module_ != nullptr ? go_line_table_of(module_) : ByteReader();
 }
 
 DebugInfo::~DebugInfo() {
@@ -212,6 +196,8 @@ std::vector<Frame> DebugInfo::frames_at(uint64_t address) const {
       frames.back().function = function_name(call);
       frames.push_back(call_site_of(*unit, call));
     }
+  } else if (const std::optional frame = find_in_go_line_table(go_line_table_, address)) {
+    return {*frame};
   }
   frames.back().function = symbol_at(address);
   return frames;

@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "report/byte_reader.hpp"
 #include "report/finding.hpp"
 
 struct Dwfl;
@@ -12,7 +13,7 @@ struct Dwfl_Module;
 
 namespace vkstale {
 
-// The symbols and the DWARF of one ELF file. Reads local files only. Not thread-safe.
+// The symbols and the DWARF of one ELF file. Not thread-safe.
 class DebugInfo {
  public:
   // A file that cannot be read, like a missing libdw, gives frames without names.
@@ -32,6 +33,7 @@ class DebugInfo {
 
   Dwfl* session_ = nullptr;
   Dwfl_Module* module_ = nullptr;
+  ByteReader go_line_table_;
 };
 
 }  // namespace vkstale

@@ -14,13 +14,12 @@ class Stack {
  public:
   static constexpr size_t kMaxFrames = 32;
 
-  // The caller's stack. Allocates nothing; costs some microseconds.
+  // The caller's stack. Allocates nothing; costs about a microsecond for ten frames.
   static Stack here();
 
   // The stack that a signal interrupted in `machine`, without the handler's frames. For use inside
-  // the handler, provided that here() has run before, which loads the unwinder. `machine` may be
-  // changed meanwhile, and is put back.
-  static Stack interrupted_at(mcontext_t& machine);
+  // the handler, provided that here() has run before, which prepares the look-ups.
+  static Stack interrupted_at(const mcontext_t& machine);
 
   // One frame, from __builtin_return_address, where a whole stack would cost too much.
   static Stack of_caller(const void* return_address);

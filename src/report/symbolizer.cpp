@@ -13,10 +13,14 @@
 #include <optional>
 #include <tuple>
 
+#include "base/engine_libraries.hpp"
 #include "base/log.hpp"
 #include "report/debug_info.hpp"
 #include "report/fork_safe_mutex.hpp"
+#include "report/hidden_frames.hpp"
 #include "report/libdw.hpp"
+#include "report/pe_symbols.hpp"
+#include "report/perf_map.hpp"
 
 // NOLINTNEXTLINE(bugprone-reserved-identifier): null unless the program has LeakSanitizer.
 extern "C" [[gnu::weak, gnu::visibility("default")]] void __lsan_do_leak_check();
@@ -41,20 +45,43 @@ void use_libdw(Work work) {
 struct Placement {
   uintptr_t address = 0;
   uint64_t offset = 0;
+  bool is_in_engine = false;
   std::array<char, PATH_MAX> library{};  // Empty for the program itself.
 };
 
+bool module_holds(const dl_phdr_info& module, uintptr_t address) {
+  const uint64_t offset = address - module.dlpi_addr;
+  const auto holds_offset = [offset](const ElfW(Phdr) & segment) {
+    return segment.p_type == PT_LOAD && offset - segment.p_vaddr < segment.p_memsz;
+  };
+  return std::any_of(module.dlpi_phdr, module.dlpi_phdr + module.dlpi_phnum, holds_offset);
+}
+
 int place_in_module(dl_phdr_info* module, size_t, void* argument) {
   Placement& placement = *static_cast<Placement*>(argument);
-  const uint64_t offset = placement.address - module->dlpi_addr;
-  for (const auto& segment : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
-    if (segment.p_type == PT_LOAD && offset - segment.p_vaddr < segment.p_memsz) {
-      placement.offset = offset;
-      strncpy(placement.library.data(), module->dlpi_name, placement.library.size() - 1);
-      return 1;
+  if (!module_holds(*module, placement.address)) {
+    return 0;
+  }
+  placement.offset = placement.address - module->dlpi_addr;
+  strncpy(placement.library.data(), module->dlpi_name, placement.library.size() - 1);
+  for (const std::atomic<const void*>& engine : engine_libraries) {
+    placement.is_in_engine |= module_holds(*module, reinterpret_cast<uintptr_t>(engine.load()));
+  }
+  return 1;
+}
+
+// Empty if no file is mapped there.
+std::string file_mapped_at(uintptr_t address) {
+  std::error_code error;
+  for (const auto& link : std::filesystem::directory_iterator("/proc/self/map_files", error)) {
+    const std::string name = link.path().filename();  // BEGIN-END
+    const ByteRange mapping{std::stoull(name, nullptr, 16),
+                            std::stoull(name.substr(name.find('-') + 1), nullptr, 16)};
+    if (mapping.contains(address)) {
+      return std::filesystem::read_symlink(link, error);
     }
   }
-  return 0;
+  return {};
 }
 
 // The dynamic linker keeps a path as it was given, and the program may have changed its directory
@@ -64,32 +91,20 @@ std::string path_of(const Placement& placement) {
   if (given.empty() || given.starts_with('/')) {
     return given.empty() ? kProgramPath : given;
   }
-  std::error_code error;
-  for (const auto& link : std::filesystem::directory_iterator("/proc/self/map_files", error)) {
-    const std::string name = link.path().filename();  // BEGIN-END
-    const ByteRange mapping{std::stoull(name, nullptr, 16),
-                            std::stoull(name.substr(name.find('-') + 1), nullptr, 16)};
-    if (mapping.contains(placement.address)) {
-      return std::filesystem::read_symlink(link, error);
-    }
-  }
-  return given;
+  const std::string mapped = file_mapped_at(placement.address);
+  return mapped.empty() ? given : mapped;
 }
 
 // The program or one of its libraries.
 class Module {
  public:
   explicit Module(const std::string& path) : path_(path) {
-    // These are known by name, which saves reading the largest files.
-    const std::string_view name = base_name(path);
-    if (name.starts_with("libvulkan.so") || name.starts_with("libvulkan_vkstale.so") ||
-        name.starts_with("libVkLayer_")) {
-      return;
+    if (!is_vulkan_plumbing(path)) {
+      use_libdw([&] { open(path); });
     }
-    use_libdw([&] { open(path); });
   }
 
-  // None in a driver, the loader or a layer.
+  // None in this driver, the loader or a layer.
   const std::vector<Frame>& frames_at(uint64_t offset) {
     std::vector<Frame>& frames = frames_by_offset_[offset];
     if (frames.empty() && debug_info_) {
@@ -112,8 +127,7 @@ class Module {
       return;
     }
     debug_info_.emplace(path);
-    if (debug_info_->defines("vkNegotiateLoaderLayerInterfaceVersion") ||
-        debug_info_->defines("vk_icdGetInstanceProcAddr")) {
+    if (debug_info_->defines("vkNegotiateLoaderLayerInterfaceVersion")) {
       debug_info_.reset();
     }
   }
@@ -134,15 +148,37 @@ Module& module_at(const Placement& placement) {
   return modules.try_emplace({path, file.st_ino, file.st_mtime}, path).first->second;
 }
 
-// What comes before main(), or before a thread's own function, says nothing about a bug.
-void drop_start_up_frames(std::vector<Frame>& frames) {
-  const auto start = std::find_if(frames.begin(), frames.end(), [](const Frame& frame) {
-    return frame.function.starts_with("__libc_start_");
-  });
-  frames.erase(start, frames.end());
-  while (frames.size() > 1 && base_name(frames.back().module).starts_with("libc.so")) {
-    frames.pop_back();
+// A frame in a Windows module. The offset counts from the image's base, and is known as an RVA.
+std::optional<Frame> pe_frame_at(uintptr_t address) {
+  unwind::SafeMemory memory;
+  const std::optional<unwind::PeImage> image = unwind::find_pe_image(address, memory);
+  if (!image) {
+    return std::nullopt;
   }
+  Frame frame{.module = file_mapped_at(image->addresses.begin),
+              .module_offset = address - image->addresses.begin};
+  frame.function = pe_function_name(*image, frame.module, address);
+  if (frame.module.empty()) {
+    frame.module = pe_exported_module_name(*image);
+  }
+  return frame;
+}
+
+// Appends nothing for a frame that is hidden. False if the address is in no module.
+bool append_frames_in_module(uintptr_t address, std::vector<Frame>& frames) {
+  Placement placement{address};
+  if (dl_iterate_phdr(place_in_module, &placement) != 0) {
+    if (!placement.is_in_engine) {
+      const std::vector<Frame>& named = module_at(placement).frames_at(placement.offset);
+      frames.insert(frames.end(), named.begin(), named.end());
+    }
+    return true;
+  }
+  const std::optional<Frame> frame = pe_frame_at(address);
+  if (frame && !is_vulkan_plumbing(frame->module)) {
+    frames.push_back(*frame);
+  }
+  return frame.has_value();
 }
 
 }  // namespace
@@ -153,16 +189,18 @@ std::vector<Frame> symbolize(const Stack& stack) {
   }
   const std::lock_guard lock(fork_safe_mutex<Module>());
   std::vector<Frame> frames;
+  std::optional<std::map<uintptr_t, Frame>> jit_frames;
   for (const uintptr_t address : stack.addresses()) {
-    Placement placement{address};
-    if (dl_iterate_phdr(place_in_module, &placement) == 0) {
-      frames.push_back({.module_offset = address});  // Code that was made at run time.
+    if (append_frames_in_module(address, frames)) {
       continue;
     }
-    const std::vector<Frame>& named = module_at(placement).frames_at(placement.offset);
-    frames.insert(frames.end(), named.begin(), named.end());
+    if (!jit_frames) {
+      jit_frames = find_in_perf_map(stack.addresses());
+    }
+    const auto named = jit_frames->find(address);
+    frames.push_back(named != jit_frames->end() ? named->second : Frame{.module_offset = address});
   }
-  drop_start_up_frames(frames);
+  drop_runtime_frames(frames);
   return frames;
 }
 

@@ -9,7 +9,8 @@
 
 namespace vkstale {
 
-// Names the frames, inlined ones too, without those of the driver, the loader and the layers.
+// Names the frames, inlined ones too, without those of the driver, its engine, the loader and the
+// layers.
 std::vector<Frame> symbolize(const Stack& stack);
 
 // Does now the part of symbolize() that needs the dynamic linker's lock, which a thread that waits

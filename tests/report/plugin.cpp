@@ -1,5 +1,5 @@
 // A library for the symbolizer's tests to load. It is built with and without debug information,
-// and as a layer.
+// and with the exports of a layer and of a driver.
 
 namespace plugin {
 
@@ -23,6 +23,12 @@ extern "C" [[gnu::visibility("default")]] void enter_plugin(plugin::Callback cal
   plugin::hidden(callback);
   plugin::calls = 3;
 }
+
+#ifdef AS_DRIVER
+extern "C" [[gnu::visibility("default")]] void* vk_icdGetInstanceProcAddr(void*, const char*) {
+  return nullptr;
+}
+#endif
 
 #ifdef AS_LAYER
 extern "C" [[gnu::visibility("default")]] int vkNegotiateLoaderLayerInterfaceVersion(void*) {

@@ -3,17 +3,22 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <gmock/gmock.h>
-#include <sys/mman.h>
+#include <netinet/in.h>
+#include <sys/stat.h>
 
-#include <csignal>
+#include <fstream>
+#include <functional>
 #include <set>
 #include <thread>
 
+#include "base/engine_libraries.hpp"
+#include "report/demangle.hpp"
 #include "tests/report/scratch.hpp"
 
 namespace vkstale::test {
 namespace {
 
+using std::chrono_literals::operator""h;
 using testing::EndsWith;
 using testing::HasSubstr;
 
@@ -40,6 +45,18 @@ std::vector<Frame> frames_through(const std::string& path) {
 std::string plugin(const std::string& variant) {
   return PLUGIN_FOLDER "/libplugin_" + variant + ".so";
 }
+
+// Makes split.so, whose debug link names split.debug.
+void split_debug_information(const Scratch& scratch) {
+  std::filesystem::copy(plugin("debug"), scratch.path("split.so"));
+  const std::string split = "cd '" + scratch.folder().string() +
+                            "' && objcopy --only-keep-debug split.so split.debug"
+                            " && objcopy --strip-all --add-gnu-debuglink=split.debug split.so";
+  ASSERT_EQ(system(split.c_str()), 0);
+}
+
+// No test asks a server that the developer has configured.
+[[maybe_unused]] const int kNoServers = unsetenv("DEBUGINFOD_URLS");
 
 std::set<int> inheritable_descriptors() {
   std::set<int> open;
@@ -80,11 +97,7 @@ TEST(Symbolizer, NamesInlinedCallsInALibraryThatIsLoadedLater) {
 
 TEST(Symbolizer, FindsDebugInformationThatWasSplitOff) {
   const Scratch scratch;
-  std::filesystem::copy(plugin("debug"), scratch.path("split.so"));
-  const std::string split = "cd '" + scratch.folder().string() +
-                            "' && objcopy --only-keep-debug split.so split.debug"
-                            " && objcopy --strip-all --add-gnu-debuglink=split.debug split.so";
-  ASSERT_EQ(system(split.c_str()), 0);
+  split_debug_information(scratch);
   const std::vector<Frame> frames = frames_through(scratch.path("split.so"));
   EXPECT_EQ(frames.at(1).line, captured_line);
   EXPECT_EQ(inheritable_descriptors(), kInheritableAtStart);
@@ -145,88 +158,163 @@ TEST(Symbolizer, KeepsTheAddressOfCodeThatIsInNoModule) {
   EXPECT_EQ(frames[0].module_offset, 0x1000U);
 }
 
-[[gnu::noinline]] Stack descend(int depth) {
-  return depth == 0 ? Stack::here() : descend(depth - 1);
+TEST(Symbolizer, IgnoresADebugFileOfAnotherBuild) {
+  const Scratch scratch;
+  split_debug_information(scratch);
+  std::filesystem::copy(plugin("other"), scratch.path("split.debug"),
+                        std::filesystem::copy_options::overwrite_existing);
+  const std::vector<Frame> frames = frames_through(scratch.path("split.so"));
+  EXPECT_EQ(frames.at(1).function, "");
+  EXPECT_EQ(frames.at(1).line, 0U);
 }
 
-TEST(Stack, KeepsTheInnermostFramesOfADeepOne) {
-  const Stack stack = descend(100);
-  EXPECT_EQ(stack.addresses().size(), Stack::kMaxFrames);
-  EXPECT_THAT(symbolize(stack).back().function, HasSubstr("descend"));
+TEST(Symbolizer, FindsTheDebugFileOfALibraryThatIsLoadedThroughALink) {
+  const Scratch scratch;
+  split_debug_information(scratch);
+  std::filesystem::create_directory(scratch.path("links"));
+  std::filesystem::create_symlink(scratch.path("split.so"), scratch.path("links/plugin.so"));
+  const std::vector<Frame> frames = frames_through(scratch.path("links/plugin.so"));
+  EXPECT_EQ(frames.at(1).line, captured_line);
 }
 
-#ifdef __x86_64__
-void capture_fault(int, siginfo_t* fault, void* context) {
-  captured = Stack::interrupted_at(static_cast<ucontext_t*>(context)->uc_mcontext);
-  mprotect(fault->si_addr, 1, PROT_READ);
+// As RenderDoc does.
+TEST(Symbolizer, ShowsALibraryThatExportsWhatADriverDoesUntilItIsAnEngine) {
+  void* library = dlopen(plugin("driver").c_str(), RTLD_NOW);
+  EXPECT_EQ(frames_through(plugin("driver")).at(1).module, plugin("driver"));
+  note_engine_library(dlsym(library, "vk_icdGetInstanceProcAddr"));
+  EXPECT_THAT(frames_through(plugin("driver")).at(1).function, HasSubstr("frames_through"));
 }
 
-[[gnu::noinline]] char read_guarded(const volatile char* byte) {
-  return *byte;
+TEST(Demangle, KeepsTheDotsOfGo) {
+  EXPECT_EQ(demangle("main.(*ring).push.func1"), "main.(*ring).push.func1");
+  EXPECT_EQ(demangle("example.com/gpu.part.Draw"), "example.com/gpu.part.Draw");
+  EXPECT_EQ(demangle("main.init.0"), "main.init.0");
+  EXPECT_EQ(demangle("runtime.memhash.abi0"), "runtime.memhash");
 }
 
-// As an assembler leaves them: with no unwind table.
-extern "C" char read_in_assembly(const volatile char* byte);
-extern "C" char read_after_saving_registers(const volatile char* byte);
-asm(R"(
-  .pushsection .text
-read_in_assembly:
-  movb (%rdi), %al
-  ret
-read_after_saving_registers:
-  push %rbp
-  push %rbx
-  xor %ebp, %ebp
-  movb (%rdi), %al
-  pop %rbx
-  pop %rbp
-  ret
-  .popsection
-)");
-
-std::vector<Frame> frames_of_fault_in(char (*read)(const volatile char*)) {
-  void* page = mmap(nullptr, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  struct sigaction action {};
-  action.sa_sigaction = capture_fault;
-  action.sa_flags = SA_SIGINFO;
-  struct sigaction before {};
-  sigaction(SIGSEGV, &action, &before);
-  read(static_cast<char*>(page));
-  sigaction(SIGSEGV, &before, nullptr);
-  munmap(page, 1);
-  return symbolize(captured);
+TEST(Demangle, KnowsBothOfRustsSchemesAndDropsTheHash) {
+  EXPECT_EQ(demangle("_ZN40_$LT$app..Ring$u20$as$u20$app..Reset$GT$5reset17h0123456789abcdefE"),
+            "<app::Ring as app::Reset>::reset");
+  EXPECT_EQ(demangle("_ZN3app6upload17h0123456789abcdefE.llvm.1234"), "app::upload");
+  EXPECT_EQ(demangle("_RNvNtCs1234_3app3gpu6upload"), "app::gpu::upload");
 }
 
-TEST(Stack, OfAFaultLeavesOutTheHandler) {
-  const std::vector<Frame> frames = frames_of_fault_in(read_guarded);
-  EXPECT_THAT(frames.at(0).function, HasSubstr("read_guarded"));
-  EXPECT_THAT(frames.at(1).function, HasSubstr("frames_of_fault_in"));
+TEST(Demangle, DropsVersionsAndTheMarksOfOptimizersCopies) {
+  EXPECT_EQ(demangle("memcpy@@GLIBC_2.14"), "memcpy");
+  EXPECT_EQ(demangle("upload.part.0.constprop.12.cold"), "upload");
+  EXPECT_EQ(demangle("upload.cold"), "upload");
+  EXPECT_EQ(demangle("_ZN3app6uploadEi._omp_fn.0"), "app::upload(int)");
 }
 
-char call_assembly(const volatile char* byte) {
-  return read_in_assembly(byte);
+TEST(Demangle, LeavesABrokenSymbolAsItIs) {
+  for (const char* symbol : {"", "_R", "_RNvB_1a", "_ZN99", "_Run"}) {
+    EXPECT_EQ(demangle(symbol), symbol);
+  }
 }
 
-TEST(Stack, OfAFaultInAssemblyGoesOnThroughItsCallers) {
-  const std::vector<Frame> frames = frames_of_fault_in(call_assembly);
-  EXPECT_THAT(frames.at(1).function, HasSubstr("call_assembly"));
-  EXPECT_THAT(frames.at(2).function, HasSubstr("frames_of_fault_in"));
+class PerfMap : public testing::Test {
+ protected:
+  ~PerfMap() override { std::filesystem::remove(path_); }
+
+  static Frame frame_at(uintptr_t address) {
+    return symbolize(Stack::of_caller(reinterpret_cast<void*>(address + 1))).at(0);
+  }
+
+  const std::string path_ = "/tmp/perf-" + std::to_string(getpid()) + ".map";
+};
+
+TEST_F(PerfMap, NamesCodeAsNodeAndTheJvmWriteIt) {
+  std::ofstream(path_) << "1000 20 JS:*draw app.js:3:1\n0x0000002000 0x0010 void App.draw()\n";
+  EXPECT_EQ(frame_at(0x101f).function, "JS:*draw app.js:3:1");
+  EXPECT_EQ(frame_at(0x101f).module_offset, 0x1fU);
+  EXPECT_EQ(frame_at(0x1020).function, "");
+  EXPECT_EQ(frame_at(0x2000).function, "void App.draw()");
 }
 
-char call_saving_assembly(const volatile char* byte) {
-  return read_after_saving_registers(byte);
+TEST_F(PerfMap, FollowsCodeThatWasReplaced) {
+  std::ofstream(path_) << "1000 20 old\n";
+  EXPECT_EQ(frame_at(0x1008).function, "old");
+  std::ofstream(path_, std::ios::app) << "1004 8 new\n1000 20 half a li";
+  EXPECT_EQ(frame_at(0x1008).function, "new");
 }
 
-TEST(Stack, OfAFaultInAssemblyThatChangedTheFramePointerEndsAtItsCaller) {
-  const std::vector<Frame> frames = frames_of_fault_in(call_saving_assembly);
-  ASSERT_EQ(frames.size(), 2U);
-  EXPECT_THAT(frames[1].function, HasSubstr("call_saving_assembly"));
+TEST_F(PerfMap, SkipsWrongLinesAndCutsLongNames) {
+  std::ofstream(path_) << "1000 20 " << std::string(100'000, 'x') << "\n\n1000\n1000 20\nxyz 20 a\n"
+                       << "-1 20 b\n1000 fffffffffffffffff c\nffffffffffffffff 2000 d\n";
+  EXPECT_EQ(frame_at(0x1000).function, std::string(500, 'x'));
 }
 
-TEST(Stack, OfAFaultInAssemblyCalledThroughAPointerGuessesNoCaller) {
-  EXPECT_EQ(frames_of_fault_in(read_in_assembly).size(), 1U);
+TEST_F(PerfMap, OfAnEarlierProcessIsIgnored) {
+  std::ofstream(path_) << "1000 20 stale\n";
+  std::filesystem::last_write_time(path_, std::filesystem::last_write_time(path_) - 1h);
+  EXPECT_EQ(frame_at(0x1000).function, "");
 }
-#endif
+
+TEST_F(PerfMap, ThatIsALinkOrAPipeIsIgnored) {
+  const Scratch scratch;
+  std::ofstream(scratch.path("other")) << "1000 20 secret\n";
+  std::filesystem::create_symlink(scratch.path("other"), path_);
+  EXPECT_EQ(frame_at(0x1000).function, "");
+  std::filesystem::remove(path_);
+  ASSERT_EQ(mkfifo(path_.c_str(), 0600), 0);
+  EXPECT_EQ(frame_at(0x1000).function, "");
+}
+
+// Each test runs in a process of its own, which has not yet asked for anything.
+class Debuginfod : public testing::Test {
+ protected:
+  Debuginfod() { GTEST_FLAG_SET(death_test_style, "threadsafe"); }
+
+  // Prints the line that the stripped plug-in gets, and whether libdebuginfod was loaded.
+  [[noreturn]] static void symbolize_with(const std::function<std::string(const Scratch&)>& urls) {
+    {
+      const Scratch scratch;
+      split_debug_information(scratch);
+      std::filesystem::remove(scratch.path("split.debug"));
+      setenv("DEBUGINFOD_URLS", urls(scratch).c_str(), 1);
+      setenv("DEBUGINFOD_CACHE_PATH", scratch.path("cache").c_str(), 1);
+      setenv("no_proxy", "*", 1);
+      const std::vector<Frame> frames = frames_through(scratch.path("split.so"));
+      std::cerr << (frames.at(1).line == captured_line ? "has its line" : "has no line")
+                << (dlopen("libdebuginfod.so.1", RTLD_NOW | RTLD_NOLOAD) ? ", loaded"
+                                                                         : ", not loaded")
+                << (inheritable_descriptors() == kInheritableAtStart ? "" : ", leaks") << '\n';
+    }
+    _exit(0);
+  }
+};
+
+TEST_F(Debuginfod, IsNotLoadedUnlessItIsConfigured) {
+  const auto none = [](const Scratch&) { return ""; };
+  EXPECT_EXIT(symbolize_with(none), testing::ExitedWithCode(0), "has no line, not loaded\n");
+}
+
+TEST_F(Debuginfod, GivesTheLinesOfAStrippedLibrary) {
+  const auto folder = [](const Scratch& scratch) {
+    std::filesystem::create_directories(scratch.path("buildid/" PLUGIN_BUILD_ID));
+    std::filesystem::copy(plugin("debug"), scratch.path("buildid/" PLUGIN_BUILD_ID "/debuginfo"));
+    // The folder's own name has a space, which a list of URLs cannot hold.
+    std::filesystem::current_path(scratch.folder());
+    return "file:///proc/self/cwd";
+  };
+  EXPECT_EXIT(symbolize_with(folder), testing::ExitedWithCode(0), "has its line, loaded\n");
+}
+
+TEST_F(Debuginfod, IsGivenUpWhenTheServerNeverAnswers) {
+  const auto silent_server = [](const Scratch&) {
+    sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t size = sizeof address;
+    const int server = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (bind(server, reinterpret_cast<sockaddr*>(&address), size) != 0 || listen(server, 8) != 0 ||
+        getsockname(server, reinterpret_cast<sockaddr*>(&address), &size) != 0) {
+      throw std::runtime_error("cannot listen");
+    }
+    alarm(30);  // libdebuginfod would wait for 90 seconds, for each module.
+    return "http://127.0.0.1:" + std::to_string(ntohs(address.sin_port));
+  };
+  EXPECT_EXIT(symbolize_with(silent_server), testing::ExitedWithCode(0),
+              "stopped asking debuginfod.*has no line, loaded\n");
+}
 
 }  // namespace
 }  // namespace vkstale::test

@@ -1,0 +1,103 @@
+#include "report/unwind/walk.hpp"
+
+#include <dlfcn.h>
+#include <link.h>
+
+#include <cerrno>
+
+#include "report/unwind/frame_pointer.hpp"
+#include "report/unwind/x86_64_epilogue.hpp"
+#include "report/unwind/x86_64_wine.hpp"
+
+namespace vkstale::unwind {
+namespace {
+
+class Walker {
+ public:
+  explicit Walker(WalkOptions options) : options_(options) {}
+
+  std::optional<Registers> caller_of(const Registers& frame) {
+    memory_.move_to_frame(frame.sp());
+    const std::optional<FrameRules>& rules = rules_at(frame.instruction());
+    if (may_be_wine_dispatcher(frame, rules)) {
+      if (const std::optional<Registers> caller = caller_of_wine_dispatcher(frame, memory_)) {
+        return caller;
+      }
+    }
+    if (rules) {
+      return caller_by_rules(*rules, frame, memory_);
+    }
+    if (const std::optional<PeImage> image = pe_image_at(frame.instruction())) {
+      if (const std::optional function = find_pe_function(*image, frame.instruction(), memory_)) {
+        return caller_by_unwind_codes(*image, *function, frame, memory_);
+      }
+    }
+    return caller_without_table(frame);
+  }
+
+ private:
+  // A function that was interrupted may not have made a frame record, and then the frame pointer
+  // would skip its caller. One that calls has made its record, if it makes any.
+  std::optional<Registers> caller_without_table(const Registers& frame) {
+    const auto is_code = [this](uintptr_t at) { return rules_at(at) || pe_image_at(at); };
+    std::optional<Registers> caller;
+    if (frame.is_in_call) {
+      caller = caller_by_frame_pointer(frame, memory_, is_code);
+      return caller ? caller : caller_by_epilogue(frame, memory_);
+    }
+    caller = caller_by_epilogue(frame, memory_);
+    return caller ? caller : caller_by_frame_pointer(frame, memory_, is_code);
+  }
+
+  // The result lasts until the next call.
+  const std::optional<FrameRules>& rules_at(uintptr_t instruction) {
+    if (options_.cache != nullptr) {
+      return options_.cache->find(instruction);
+    }
+    uncached_rules_ = find_frame_rules(instruction);
+    return uncached_rules_;
+  }
+
+  std::optional<PeImage> pe_image_at(uintptr_t instruction) {
+    if (!options_.is_under_wine || is_in_elf_module(instruction)) {
+      return std::nullopt;
+    }
+    return find_pe_image(instruction, memory_);
+  }
+
+  // Compiled functions have a CFA that is a register plus an offset. The dispatchers do not.
+  bool may_be_wine_dispatcher(const Registers& frame,
+                              const std::optional<FrameRules>& rules) const {
+    if (!options_.is_under_wine || (rules && rules->cfa.kind == Rule::Kind::kRegister)) {
+      return false;
+    }
+    dl_find_object module;
+    return _dl_find_object(reinterpret_cast<void*>(frame.instruction()), &module) == 0 &&
+           is_wine_ntdll(module.dlfo_link_map->l_name);
+  }
+
+  WalkOptions options_;
+  SafeMemory memory_;
+  std::optional<FrameRules> uncached_rules_;
+};
+
+}  // namespace
+
+size_t find_callers(Registers frame, WalkOptions options, std::span<uintptr_t> addresses) {
+  const int saved_errno = errno;
+  Walker walker(options);
+  size_t count = 0;
+  while (count < addresses.size()) {
+    const std::optional<Registers> caller = walker.caller_of(frame);
+    // A wrong table can lead back to the same frame.
+    if (!caller || (caller->pc() == frame.pc() && caller->sp() == frame.sp())) {
+      break;
+    }
+    frame = *caller;
+    addresses[count++] = frame.instruction();
+  }
+  errno = saved_errno;
+  return count;
+}
+
+}  // namespace vkstale::unwind
