@@ -21,15 +21,20 @@ std::vector<Frame>& deepest_stack(Finding& finding) {
   return *deepest;
 }
 
-// Cutting the text would lose its end, which is the fix. The outermost frames matter least.
+// Cutting the text would lose its end, which is the fix. The outermost frames matter least, and
+// after them the list of paths.
 std::string report_that_fits(Finding finding) {
+  constexpr size_t kFramesBeforePaths = 4;
   std::string text = format_finding(finding);
   while (text.size() >= VKSTALE_MAX_REPORT_SIZE) {
     std::vector<Frame>& deepest = deepest_stack(finding);
-    if (deepest.size() <= 1) {
+    if (deepest.size() <= kFramesBeforePaths && !finding.paths.empty()) {
+      finding.paths.pop_back();
+    } else if (deepest.size() > 1) {
+      deepest.pop_back();
+    } else {
       break;
     }
-    deepest.pop_back();
     text = format_finding(finding);
   }
   return text;

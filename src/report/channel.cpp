@@ -98,7 +98,7 @@ bool ChannelWriter::has_listener() const {
   return static_cast<bool>(open_for_sending(path_));
 }
 
-bool ChannelWriter::send(const Finding& finding, uint64_t identity, Certainty certainty) const {
+bool ChannelWriter::send(const Finding& finding, Identity identity, Certainty certainty) const {
   const FileDescriptor file = open_for_sending(path_);
   // The first line end closes what a process that was killed in mid-write may have left.
   return file && write_all(file.get(), '\n' + channel_record(finding, identity, certainty) + '\n');

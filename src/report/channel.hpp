@@ -1,7 +1,8 @@
 // How findings reach `vkstale run` from every process under it, wherever their output goes.
 //
 // The channel is one file, named in the environment. It begins with a ChannelHeader, which every
-// process maps. After that comes a line of JSON for each finding, from whoever saw it first.
+// process maps. After that comes a line of JSON for each path to a finding, from whoever saw it
+// first.
 //
 // A suspicion is described by such a line too, once, and is open while it is in the header's table.
 //
@@ -27,11 +28,14 @@ inline constexpr const char* kChannelVariable = "VKSTALE_CHANNEL";
 
 struct ChannelHeader {
   // Change the first term with the layout, or with the form of the lines.
-  static constexpr uint64_t kMagic = 0x05'65'6c'61'74'73'6b'76 + (kActivityCount << 8) + kGapCount;
+  static constexpr uint64_t kMagic = 0x06'65'6c'61'74'73'6b'76 + (kActivityCount << 8) + kGapCount;
 
   uint64_t magic;
   Tally tally;
   SuspicionTable suspicions;
+  CountTable<4096> used_suppressions;  // By Suppression::id().
+  // By Identity::path: findings that lack their line, and were suppressed once they had it.
+  CountTable<1024> suppressed_by_line;
 };
 
 struct UnmapChannelHeader {
@@ -55,6 +59,7 @@ class ChannelWriter {
   const std::string& path() const { return path_; }
   Tally& tally() const { return header_->tally; }
   SuspicionTable& suspicions() const { return header_->suspicions; }
+  ChannelHeader& header() const { return *header_; }
 
   // Stands for the calling process in the table of suspicions. Not thread-safe.
   uint64_t process_number();
@@ -63,7 +68,7 @@ class ChannelWriter {
   bool has_listener() const;
 
   // False if nobody will read it: the run is over, or the file cannot be written.
-  bool send(const Finding& finding, uint64_t identity,
+  bool send(const Finding& finding, Identity identity,
             Certainty certainty = Certainty::kFound) const;
 
  private:

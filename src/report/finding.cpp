@@ -5,8 +5,6 @@
 #include <algorithm>
 #include <array>
 
-#include "report/hash.hpp"
-
 namespace vkstale {
 namespace {
 
@@ -48,25 +46,6 @@ constexpr std::array<KindInfo, kKindCount> kKinds{{
     {FindingKind::kUncachedRead, "uncached-read", Level::kWarning, kPerformance,
      "The host read much of the device's output from a memory type that is not host-cached."},
 }};
-
-// Clang links a sanitizer's runtime into the program, so there only the function gives it away.
-bool is_runtime(const Frame& frame) {
-  constexpr std::array kModules{"libc.so", "libasan.so", "libtsan.so", "libclang_rt."};
-  constexpr std::array kFunctions{"__interceptor_", "___interceptor_", "__asan", "__tsan",
-                                  "__sanitizer"};
-  const auto begins = [](std::string_view text) {
-    return [text](const char* prefix) { return text.starts_with(prefix); };
-  };
-  return std::any_of(kModules.begin(), kModules.end(), begins(base_name(frame.module))) ||
-         std::any_of(kFunctions.begin(), kFunctions.end(), begins(frame.function)) ||
-         base_name(frame.file) == "string_fortified.h";
-}
-
-// Whether the stack begins at a load or a store of the host, rather than at a call.
-bool is_host_access(const Finding& finding) {
-  return finding.kind == FindingKind::kMissingInvalidate || finding.culprit == "read" ||
-         finding.culprit == "write";
-}
 
 }  // namespace
 
@@ -142,29 +121,9 @@ std::string_view without_parameters(std::string_view function) {
   return function;
 }
 
-std::span<const Frame> own_frames(std::span<const Frame> stack) {
-  const auto first = std::find_if_not(stack.begin(), stack.end(), is_runtime);
-  return first == stack.end() ? stack : stack.subspan(first - stack.begin());
-}
-
-uint64_t identity_of(const Finding& finding) {
-  Hash hash;
-  hash.add(name_of(finding.kind));
-  hash.add(finding.vuid);
-  for (const Frame& frame : own_frames(finding.stack)) {
-    // One loop reads or writes from many instructions. With no lines, its function must do.
-    const bool is_named_access =
-        is_host_access(finding) && &frame == finding.stack.data() && !frame.function.empty();
-    hash.add(frame.function);
-    if (frame.line != 0) {
-      hash.add(base_name(frame.file));
-      hash.add(frame.line);
-    } else if (!is_named_access) {
-      hash.add(base_name(frame.module));
-      hash.add(frame.module_offset);
-    }
-  }
-  return std::max<uint64_t>(hash.value(), 1);
+bool is_host_access(const Finding& finding) {
+  return finding.kind == FindingKind::kMissingInvalidate || finding.culprit == "read" ||
+         finding.culprit == "write";
 }
 
 Finding remainder_finding(FindingKind kind, uint64_t count) {
@@ -179,7 +138,9 @@ Finding remainder_finding(FindingKind kind, uint64_t count) {
 }
 
 bool is_remainder(const Finding& finding) {
-  return finding.message == remainder_finding(finding.kind, finding.count).message;
+  return finding.stack.empty() && !finding.memory && finding.created_at.empty() &&
+         finding.vuid.empty() &&
+         finding.message == remainder_finding(finding.kind, finding.count).message;
 }
 
 }  // namespace vkstale

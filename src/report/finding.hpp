@@ -97,6 +97,12 @@ struct TimelineEvent {
   bool operator==(const TimelineEvent&) const = default;
 };
 
+// One of the chains of calls by which the program reached a bug.
+struct CallPath {
+  std::vector<Frame> stack;
+  uint64_t count = 1;
+};
+
 struct Finding {
   FindingKind kind = FindingKind::kInvalidUsage;
   std::string message;  // What happened, in one sentence.
@@ -119,6 +125,12 @@ struct Finding {
   uint64_t count = 1;
   std::string process;  // The command line of the process that saw it first.
   uint32_t pid = 0;
+  // The different values that `stack` had, oldest first. A FindingSet fills this in. Their counts
+  // add up to less than `count` if there were too many, or if some sightings lacked the line.
+  std::vector<CallPath> paths;
+  // The first release made a finding of each path. Those stay apart, so that none loses its
+  // details.
+  bool is_ungrouped = false;
 };
 
 // One of the stacks that a finding can have.
@@ -153,14 +165,14 @@ std::string_view base_name(std::string_view path);
 // A demangled name without its parameters, and without the qualifiers after them.
 std::string_view without_parameters(std::string_view function);
 
-// `stack` from the program's own innermost frame on: without memcpy and its like.
-std::span<const Frame> own_frames(std::span<const Frame> stack);
-
-// Equal for repeats of one bug, in any process and in any build folder. Never 0.
-uint64_t identity_of(const Finding& finding);
+// Whether `stack` begins at a load or a store of the host, rather than at a call.
+bool is_host_access(const Finding& finding);
 
 // No more findings of one kind than this are told apart.
 inline constexpr size_t kMaxFindingsOfKind = 500;
+
+// No more paths than this are listed under one finding.
+inline constexpr size_t kMaxPaths = 16;
 
 // Stands for `count` sightings that have no finding of their own, so that they still fail a run.
 Finding remainder_finding(FindingKind kind, uint64_t count);

@@ -45,6 +45,10 @@ Json memory_to_json(const MemorySnapshot& memory) {
           {"allocated_at", array_of(memory.allocated_at, frame_to_json)}};
 }
 
+Json path_to_json(const CallPath& path) {
+  return {{"count", path.count}, {"stack", array_of(path.stack, frame_to_json)}};
+}
+
 Json event_to_json(const TimelineEvent& event) {
   return {{"lane", event.lane},
           {"what", event.what},
@@ -64,6 +68,9 @@ Json finding_to_json(const Finding& finding) {
       json[std::string(stack.key)] = array_of(finding.*stack.member, frame_to_json);
     }
   }
+  if (!finding.is_ungrouped) {
+    json["paths"] = array_of(finding.paths, path_to_json);
+  }
   json["memory"] = finding.memory ? memory_to_json(*finding.memory) : Json();
   json["timeline"] = array_of(finding.timeline, event_to_json);
   json["near_miss"] = finding.near_miss;
@@ -77,8 +84,9 @@ std::string dump_json(const Json& json, int indent) {
   return json.dump(indent, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace);
 }
 
-std::string channel_record(const Finding& finding, uint64_t identity, Certainty certainty) {
-  return dump_json({{"identity", identity},
+std::string channel_record(const Finding& finding, Identity identity, Certainty certainty) {
+  return dump_json({{"identity", identity.bug},
+                    {"path", identity.path},
                     {"suspected", certainty == Certainty::kSuspected},
                     {"finding", finding_to_json(finding)}});
 }

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "report/finding.hpp"
+#include "report/identity.hpp"
 
 namespace vkstale {
 
@@ -19,6 +20,6 @@ std::string dump_json(const Json& json, int indent = -1);
 enum class Certainty { kFound, kSuspected };
 
 // One line of the channel, without its end.
-std::string channel_record(const Finding& finding, uint64_t identity, Certainty certainty);
+std::string channel_record(const Finding& finding, Identity identity, Certainty certainty);
 
 }  // namespace vkstale

@@ -1,20 +1,21 @@
 #include "report/finding_set.hpp"
 
+#include <algorithm>
+
 #include "base/saturating.hpp"
 
 namespace vkstale {
 namespace {
 
-bool is_write_with_line(const Finding& finding) {
-  return finding.kind == FindingKind::kWriteInFlight && !finding.submitted_at.empty();
+void increase(uint64_t& total, uint64_t count) {
+  total = saturating_add(total, count);
 }
 
-bool is_write_without_line(const Finding& finding) {
-  return finding.kind == FindingKind::kWriteInFlight && finding.submitted_at.empty();
-}
-
-uint64_t identity_without_line(const Finding& finding) {
-  return identity_of({.kind = finding.kind, .culprit = "submit", .stack = finding.submitted_at});
+std::vector<CallPath> paths_of(const Finding& finding) {
+  if (finding.paths.empty() && !finding.stack.empty()) {
+    return {{finding.stack, finding.count}};
+  }
+  return finding.paths;
 }
 
 }  // namespace
@@ -23,55 +24,92 @@ bool FindingSet::is_full(FindingKind kind) const {
   return sizes_[static_cast<size_t>(kind)] >= kMaxFindingsOfKind;
 }
 
-bool FindingSet::repeat(FindingKind kind, uint64_t identity, uint64_t count) {
-  auto found = index_by_identity_.find(identity);
-  if (found == index_by_identity_.end() && is_full(kind)) {
-    found = index_by_identity_.find(identity_of(remainder_finding(kind, count)));
+FindingSet::Entry* FindingSet::find(FindingKind kind, uint64_t bug) {
+  auto found = entries_.find(bug);
+  if (found == entries_.end() && is_full(kind)) {
+    found = entries_.find(identity_of(remainder_finding(kind, 1)).bug);
   }
-  if (found == index_by_identity_.end()) {
+  return found != entries_.end() ? &found->second : nullptr;
+}
+
+bool FindingSet::repeat(FindingKind kind, Identity identity) {
+  const Entry* entry = find(kind, identity.bug);
+  if (entry == nullptr) {
     return false;
   }
-  uint64_t& total = findings_[found->second].count;
-  total = saturating_add(total, count);
+  Finding& finding = findings_[entry->index];
+  const auto path = std::ranges::find(entry->paths, identity.path);
+  if (path != entry->paths.end()) {
+    increase(finding.paths[path - entry->paths.begin()].count, 1);
+  } else if (entry->lists_paths && entry->paths.size() < kMaxPaths) {
+    return false;
+  }
+  increase(finding.count, 1);
   return true;
 }
 
-Finding* FindingSet::find_without_line(const Finding& finding) {
-  if (!is_write_with_line(finding)) {
-    return nullptr;
+void FindingSet::add_sightings(Entry& entry, const Finding& finding, uint64_t bug) {
+  Finding& known = findings_[entry.index];
+  increase(known.count, finding.count);
+  if (!entry.lists_paths) {
+    return;
   }
-  const auto found = index_by_identity_.find(identity_without_line(finding));
-  if (found == index_by_identity_.end() || !is_write_without_line(findings_[found->second])) {
-    return nullptr;
+  for (CallPath& path : paths_of(finding)) {
+    const uint64_t identity = path_identity(finding, bug, path.stack);
+    const auto listed = std::ranges::find(entry.paths, identity);
+    if (listed != entry.paths.end()) {
+      increase(known.paths[listed - entry.paths.begin()].count, path.count);
+    } else if (entry.paths.size() < kMaxPaths) {
+      entry.paths.push_back(identity);
+      known.paths.push_back(std::move(path));
+    }
   }
-  return &findings_[found->second];
+}
+
+// The index of the finding that `finding` gives a line to, or else the index past the last.
+size_t FindingSet::place_for(const Finding& finding) {
+  if (has_gained_line(finding)) {
+    const uint64_t earlier_bug = identity_of(without_line(finding)).bug;
+    const auto earlier = entries_.find(earlier_bug);
+    if (earlier != entries_.end() && lacks_line(findings_[earlier->second.index])) {
+      earlier->second = {.index = earlier->second.index, .lists_paths = false};
+      return earlier->second.index;
+    }
+    if (!is_full(finding.kind)) {
+      index_without_line_.try_emplace(earlier_bug, findings_.size());
+    }
+  }
+  return findings_.size();
 }
 
 const Finding* FindingSet::add(const Finding& finding) {
-  const uint64_t identity = identity_of(finding);
-  if (const auto with_line = index_by_submit_.find(identity); with_line != index_by_submit_.end()) {
-    index_by_identity_.insert(*with_line);
+  const uint64_t bug = identity_of(finding).bug;
+  const auto with_line = index_without_line_.find(bug);
+  if (with_line != index_without_line_.end() && lacks_line(finding)) {
+    entries_.try_emplace(bug, Entry{.index = with_line->second, .lists_paths = false});
   }
-  if (repeat(finding.kind, identity, finding.count)) {
+  if (const auto known = entries_.find(bug); known != entries_.end()) {
+    add_sightings(known->second, finding, bug);
     return nullptr;
   }
 
-  Finding* added = find_without_line(finding);
-  if (added != nullptr) {
-    const uint64_t count = saturating_add(added->count, finding.count);
-    *added = finding;
-    added->count = count;
-  } else {
-    added = &findings_.emplace_back(
-        is_full(finding.kind) ? remainder_finding(finding.kind, finding.count) : finding);
+  const size_t index = place_for(finding);
+  if (index == findings_.size()) {
+    if (is_full(finding.kind) && !is_remainder(finding)) {
+      return add(remainder_finding(finding.kind, finding.count));
+    }
+    findings_.push_back({.count = 0});
     ++sizes_[static_cast<size_t>(finding.kind)];
   }
-  const auto index = static_cast<size_t>(added - findings_.data());
-  index_by_identity_[identity_of(*added)] = index;
-  if (is_write_with_line(*added)) {
-    index_by_submit_.try_emplace(identity_without_line(*added), index);
-  }
-  return added;
+  Finding& added = findings_[index];
+  const uint64_t earlier_count = added.count;
+  added = finding;
+  added.count = earlier_count;
+  added.paths.clear();
+  Entry& entry = entries_[bug];
+  entry = {.index = index, .lists_paths = !finding.stack.empty() && !finding.is_ungrouped};
+  add_sightings(entry, finding, bug);
+  return &added;
 }
 
 }  // namespace vkstale

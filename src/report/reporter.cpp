@@ -24,9 +24,9 @@ constexpr size_t kMaxSites = 16384;
 constexpr size_t kMaxNameSize = 256;
 constexpr size_t kMaxSentenceSize = 2048;
 
-// What naming a stack has shown, so that its repeats need no names.
+// What describing a sighting has shown, so that repeats with the same stacks need no description.
 struct Site {
-  uint64_t identity = 0;
+  Identity identity;
   bool suppressed = false;
 };
 
@@ -103,53 +103,6 @@ bool is_wanted(FindingKind kind) {
   return is_chosen(kind, state().options.checks);
 }
 
-Site site_of(const Sighting& sighting) {
-  const uint64_t key = site_key(sighting);
-  auto& sites = state().sites;
-  auto lock = lock_state();
-  if (const auto known = sites.find(key); known != sites.end()) {
-    return known->second;
-  }
-  lock.unlock();
-  Finding outline{.memory = MemorySnapshot()};
-  set_identifying_fields(sighting, outline);
-  lock.lock();
-  if (sites.size() >= kMaxSites) {
-    sites.clear();
-  }
-  return sites[key] = {identity_of(outline), state().suppressions.hide_code(outline)};
-}
-
-// Only the description tells an access from a call, and the identity can depend on that.
-void correct_identity(const Sighting& sighting, uint64_t identity) {
-  const uint64_t key = site_key(sighting);
-  const auto lock = lock_state();
-  if (const auto known = state().sites.find(key); known != state().sites.end()) {
-    known->second.identity = identity;
-  }
-}
-
-// The caller holds the lock.
-bool is_suppressed(const Sighting& sighting, const Site& site) {
-  return site.suppressed || state().suppressions.hide_objects(sighting.kind, sighting.object_names);
-}
-
-// Counts a sighting that is suppressed, or that its device has seen before. False for any other.
-bool count_if_known(const Sighting& sighting, const Site& site) {
-  const auto lock = lock_state();
-  if (is_suppressed(sighting, site)) {
-    count(Activity::kSuppressedSighting);
-    return true;
-  }
-  if (!state().devices[sighting.device].repeat(sighting.kind, site.identity)) {
-    return false;
-  }
-  for (const auto& channel : channels()) {
-    channel->tally().count(sighting.kind, site.identity);
-  }
-  return true;
-}
-
 void clip(std::string& text, size_t size) {
   if (text.size() > size) {
     text = text.substr(0, size) + "...";
@@ -192,8 +145,86 @@ Finding describe(const Sighting& sighting) {
   return finding;
 }
 
-void print_if_new(const Finding& finding, uint64_t identity) {
-  const Tally::Novelty novelty = own_tally().count(finding.kind, identity);
+// A sighting, and its finding from the moment that something needs it.
+class LazyFinding {
+ public:
+  explicit LazyFinding(const Sighting& sighting) : sighting_(sighting) {}
+
+  // The caller must not hold the lock.
+  const Finding& get() {
+    if (!finding_) {
+      finding_ = describe(sighting_);
+    }
+    return *finding_;
+  }
+
+ private:
+  const Sighting& sighting_;
+  std::optional<Finding> finding_;
+};
+
+void note_use(const Suppression& suppression) {
+  for (const auto& channel : channels()) {
+    channel->header().used_suppressions.count(suppression.id());
+  }
+}
+
+// The bug's first sightings had no write for a suppression to match. The run takes those back.
+void note_suppressed_line(const Finding& finding) {
+  const uint64_t earlier_path = identity_of(without_line(finding)).path;
+  for (const auto& channel : channels()) {
+    channel->header().suppressed_by_line.count(earlier_path);
+  }
+}
+
+Site site_of(const Sighting& sighting, LazyFinding& lazy_finding) {
+  const uint64_t key = site_key(sighting);
+  auto& sites = state().sites;
+  auto lock = lock_state();
+  if (const auto known = sites.find(key); known != sites.end()) {
+    return known->second;
+  }
+  lock.unlock();
+  const Finding& finding = lazy_finding.get();
+  const Identity identity = identity_of(finding);
+  lock.lock();
+  const bool suppressed = state().suppressions.hide_code(finding, note_use);
+  if (suppressed && has_gained_line(finding)) {
+    note_suppressed_line(finding);
+  }
+  if (sites.size() >= kMaxSites) {
+    sites.clear();
+  }
+  return sites[key] = {identity, suppressed};
+}
+
+// The caller holds the lock. The names are always tried, so that a line for them counts as used.
+bool is_suppressed(const Sighting& sighting, const Site& site) {
+  const Suppressions& suppressions = state().suppressions;
+  return suppressions.hide_objects(sighting.kind, sighting.object_names, note_use) ||
+         site.suppressed;
+}
+
+// Counts a sighting that is suppressed, or that its device has seen before. False for any other.
+bool count_if_known(const Sighting& sighting, const Site& site) {
+  const auto lock = lock_state();
+  if (is_suppressed(sighting, site)) {
+    count(Activity::kSuppressedSighting);
+    return true;
+  }
+  if (!state().devices[sighting.device].repeat(sighting.kind, site.identity)) {
+    return false;
+  }
+  for (const auto& channel : channels()) {
+    channel->tally().count(sighting.kind, site.identity);
+  }
+  return true;
+}
+
+// Outside a run, no summary lists the paths of a finding. So each device prints the path by which
+// it met the bug, unless the process has printed that path: every test that fails gets its report.
+void print_if_new(const Finding& finding, Identity identity) {
+  const Tally::Novelty novelty = own_tally().count(finding.kind, {identity.path, identity.path});
   if (novelty == Tally::Novelty::kNew) {
     state().log.print(finding);
   } else if (novelty == Tally::Novelty::kFirstPastLimit) {
@@ -202,17 +233,17 @@ void print_if_new(const Finding& finding, uint64_t identity) {
 }
 
 // Under `vkstale run` the command prints, since a test runner may swallow what this process does.
-void send_if_new(const Finding& finding, uint64_t identity) {
+// Returns false if no run will hear of the finding.
+bool send_if_new(const Finding& finding, Identity identity) {
   bool some_run_has_it = false;
   for (const auto& channel : channels()) {
-    const bool is_new = channel->tally().count(finding.kind, identity) == Tally::Novelty::kNew;
+    const Tally::Novelty novelty = channel->tally().count(finding.kind, identity);
+    const bool is_new = novelty == Tally::Novelty::kNew || novelty == Tally::Novelty::kNewPath;
     if (!is_new || channel->send(finding, identity)) {
       some_run_has_it = true;
     }
   }
-  if (!some_run_has_it) {
-    state().log.print(finding);
-  }
+  return some_run_has_it;
 }
 
 void stop_if_asked(FindingKind kind, const Options& options) {
@@ -263,21 +294,20 @@ std::optional<Finding> report(const Sighting& sighting) {
   if (!is_wanted(sighting.kind)) {
     return std::nullopt;
   }
-  const Site site = site_of(sighting);
+  LazyFinding lazy_finding(sighting);
+  const Site site = site_of(sighting, lazy_finding);
   if (count_if_known(sighting, site)) {
     return std::nullopt;
   }
-  const Finding finding = describe(sighting);
-  const uint64_t identity = identity_of(finding);
-  correct_identity(sighting, identity);
+  const Finding& finding = lazy_finding.get();
+  const Identity identity = identity_of(finding);
 
   auto lock = lock_state();
-  if (channels().empty()) {
-    print_if_new(finding, identity);
-  } else {
-    send_if_new(finding, identity);
-  }
+  const bool some_run_has_it = send_if_new(finding, identity);
   const Finding* added = state().devices[sighting.device].add(finding);
+  if (added != nullptr && !some_run_has_it) {
+    print_if_new(finding, identity);
+  }
   std::optional<Finding> result = added != nullptr ? std::optional(*added) : std::nullopt;
   const Options options = state().options;
   lock.unlock();
@@ -290,20 +320,21 @@ uint64_t suspect(const Sighting& sighting) {
   if (!is_wanted(sighting.kind)) {
     return 0;
   }
-  const Site site = site_of(sighting);
+  LazyFinding lazy_finding(sighting);
+  const Site site = site_of(sighting, lazy_finding);
   Suspicions& suspicions = state().suspicions;
   auto lock = lock_state();
   if (is_suppressed(sighting, site)) {
     return 0;
   }
-  if (suspicions.wants_description(site.identity)) {
+  if (suspicions.wants_description(site.identity.path)) {
     lock.unlock();
-    const Finding finding = describe(sighting);
+    const Finding& finding = lazy_finding.get();
     lock.lock();
     suspicions.describe(site.identity, finding, channels());
   }
   has_suspected = true;
-  return suspicions.add(sighting.kind, site.identity, channels());
+  return suspicions.add(sighting.kind, site.identity.path, channels());
 }
 
 void withdraw(uint64_t token) {

@@ -15,7 +15,7 @@
 
 namespace vkstale {
 
-// One sighting of a bug. It is cheap to make: the rest is asked for only if the bug is new.
+// One sighting of a bug. It is cheap to make: the rest is asked for only if its stacks are new.
 struct Sighting {
   FindingKind kind;
   Stack stack;
@@ -45,9 +45,9 @@ namespace reporter {
 // Each new instance calls this. The findings so far are kept. Throws InputError.
 void configure(const Options& options);
 
-// Returns the finding if it is new to its device and not suppressed. It is printed only if it is
-// new to the process too. Does not return from an error under halt_on_error or abort_on_error.
-// A kind that belongs to none of the chosen `checks` is dropped, and not counted.
+// Returns the finding if it is new to its device and not suppressed. It is printed only if its
+// path is new to the process too. Does not return from an error under halt_on_error or
+// abort_on_error. A kind that belongs to none of the chosen `checks` is dropped, and not counted.
 std::optional<Finding> report(const Sighting& sighting);
 
 // Notes a sighting that may yet turn out to be legal. It is not printed, counted, halted on or

@@ -1,7 +1,6 @@
 // The findings that a user has asked not to hear of. docs/suppressions.md gives the file's form.
 #pragma once
 
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -9,6 +8,7 @@
 
 #include "options/options.hpp"
 #include "report/finding.hpp"
+#include "report/suppression.hpp"
 
 namespace vkstale {
 
@@ -21,25 +21,20 @@ class Suppressions {
   static Suppressions load(const std::string& path);
   static Suppressions load_all(const Options& options);  // Its own file, and the inherited ones.
 
-  // By the VUID, or by a function, source file or module anywhere in the stack or in the submit's.
-  bool hide_code(const Finding& finding) const;
+  // Is told of every line that matches. May be null.
+  using MatchObserver = void (*)(const Suppression&);
+
+  // By the VUID, or by a frame of a stack.
+  bool hide_code(const Finding& finding, MatchObserver observer = nullptr) const;
 
   // By a debug name. That differs between sightings of one stack, so ask for each.
-  bool hide_objects(FindingKind kind, std::span<const std::string> names) const;
+  bool hide_objects(FindingKind kind, std::span<const std::string> names,
+                    MatchObserver observer = nullptr) const;
+
+  const std::vector<Suppression>& lines() const { return lines_; }
 
  private:
-  struct Rule {
-    std::optional<FindingKind> kind;  // None: every kind.
-    std::string glob;                 // Must match a whole text. Only * is special.
-
-    bool covers(FindingKind other) const { return !kind || *kind == other; }
-    bool matches(std::string_view text) const;
-    bool matches(const Frame& frame) const;
-  };
-
-  static Rule parse_rule(std::string_view line);
-
-  std::vector<Rule> rules_;
+  std::vector<Suppression> lines_;
 };
 
 }  // namespace vkstale

@@ -19,7 +19,7 @@ class SuspicionTable {
   struct Entry {
     uint64_t process;  // From new_process().
     FindingKind kind;
-    uint64_t identity;
+    uint64_t identity;  // Its Identity::path.
   };
 
   // A number that no other process of the run has. Never 0.

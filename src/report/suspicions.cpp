@@ -7,26 +7,23 @@
 
 namespace vkstale {
 
-bool Suspicions::wants_description(uint64_t site) const {
-  return !descriptions_.contains(site) && descriptions_.size() < kMaxFindingsOfKind;
+bool Suspicions::wants_description(uint64_t path) const {
+  return !descriptions_.contains(path) && descriptions_.size() < kMaxFindingsOfKind;
 }
 
-void Suspicions::describe(uint64_t site, const Finding& finding, const Channels& channels) {
-  const uint64_t identity = identity_of(finding);
-  descriptions_.try_emplace(site, Description{identity, finding});
+void Suspicions::describe(Identity identity, const Finding& finding, const Channels& channels) {
+  descriptions_.try_emplace(identity.path, finding);
   for (const auto& channel : channels) {
-    if (channel->suspicions().claim_description(identity)) {
+    if (channel->suspicions().claim_description(identity.path)) {
       channel->send(finding, identity, Certainty::kSuspected);
     }
   }
 }
 
-uint64_t Suspicions::add(FindingKind kind, uint64_t site, const Channels& channels) {
-  const auto described = descriptions_.find(site);
-  const uint64_t identity = described != descriptions_.end() ? described->second.identity : site;
-  Suspicion& suspicion = open_[++last_token_] = {getpid(), kind, site};
+uint64_t Suspicions::add(FindingKind kind, uint64_t path, const Channels& channels) {
+  Suspicion& suspicion = open_[++last_token_] = {getpid(), kind, path};
   for (const auto& channel : channels) {
-    const SuspicionTable::Entry entry{channel->process_number(), kind, identity};
+    const SuspicionTable::Entry entry{channel->process_number(), kind, path};
     if (const std::optional<size_t> index = channel->suspicions().add(entry)) {
       suspicion.copies.push_back({channel.get(), *index});
     }
@@ -51,8 +48,8 @@ std::vector<Finding> Suspicions::take_unreported() {
         std::any_of(suspicion.copies.begin(), suspicion.copies.end(), will_be_reported)) {
       continue;
     }
-    const auto described = descriptions_.find(suspicion.site);
-    findings.push_back(described != descriptions_.end() ? described->second.finding
+    const auto described = descriptions_.find(suspicion.path);
+    findings.push_back(described != descriptions_.end() ? described->second
                                                         : remainder_finding(suspicion.kind, 1));
   }
   return findings;

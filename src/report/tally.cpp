@@ -19,22 +19,36 @@ uint64_t Tally::total(Activity activity) const {
   return sum;
 }
 
-Tally::Novelty Tally::count(FindingKind kind, uint64_t identity) {
+// True if the path is new. One bug with endless paths must leave room for the paths of others.
+bool Tally::count_path(Slot& slot, uint64_t path) {
+  if (slot.path_count >= kMaxPaths && paths_.total(path) == 0) {
+    return false;
+  }
+  const bool is_new = paths_.count(path);
+  if (is_new) {
+    ++slot.path_count;
+  }
+  return is_new;
+}
+
+Tally::Novelty Tally::count(FindingKind kind, Identity identity) {
   KindTable& table = tables_[static_cast<size_t>(kind)];
   for (Slot& slot : table.slots) {
     uint64_t owner = slot.identity;
-    const bool claimed = owner == 0 && slot.identity.compare_exchange_strong(owner, identity);
-    if (claimed || owner == identity) {
+    const bool claimed = owner == 0 && slot.identity.compare_exchange_strong(owner, identity.bug);
+    if (claimed || owner == identity.bug) {
       ++slot.count;
-      return claimed ? Novelty::kNew : Novelty::kRepeat;
+      const Novelty of_path =
+          count_path(slot, identity.path) ? Novelty::kNewPath : Novelty::kRepeat;
+      return claimed ? Novelty::kNew : of_path;
     }
   }
   return table.past_limit++ == 0 ? Novelty::kFirstPastLimit : Novelty::kRepeat;
 }
 
-uint64_t Tally::total(FindingKind kind, uint64_t identity) const {
+uint64_t Tally::total(FindingKind kind, uint64_t bug) const {
   for (const Slot& slot : tables_[static_cast<size_t>(kind)].slots) {
-    if (slot.identity == identity) {
+    if (slot.identity == bug) {
       return slot.count;
     }
   }

@@ -5,7 +5,9 @@
 #include <cstdint>
 
 #include "report/activity.hpp"
+#include "report/count_table.hpp"
 #include "report/finding.hpp"
+#include "report/identity.hpp"
 
 namespace vkstale {
 
@@ -15,6 +17,7 @@ class Tally {
  public:
   enum class Novelty {
     kNew,
+    kNewPath,         // To a bug that is known.
     kFirstPastLimit,  // The first that is not told apart, its kind having too many findings.
     kRepeat,
   };
@@ -25,8 +28,9 @@ class Tally {
   void count(Gap gap) { ++gaps_[static_cast<size_t>(gap)]; }
   uint64_t total(Gap gap) const { return gaps_[static_cast<size_t>(gap)]; }
 
-  Novelty count(FindingKind kind, uint64_t identity);
-  uint64_t total(FindingKind kind, uint64_t identity) const;
+  Novelty count(FindingKind kind, Identity identity);
+  uint64_t total(FindingKind kind, uint64_t bug) const;
+  uint64_t total_of_path(uint64_t path) const { return paths_.total(path); }
   uint64_t total(FindingKind kind) const;
 
  private:
@@ -36,6 +40,7 @@ class Tally {
   struct Slot {
     Counter identity;  // 0 while the slot is free.
     Counter count;
+    Counter path_count;
   };
   struct KindTable {
     std::array<Slot, kMaxFindingsOfKind> slots;
@@ -46,9 +51,12 @@ class Tally {
     std::array<Counter, kActivityCount> counts;
   };
 
+  bool count_path(Slot& slot, uint64_t path);
+
   std::array<Stripe, 32> stripes_;
   std::array<Counter, kGapCount> gaps_;
   std::array<KindTable, kKindCount> tables_;
+  CountTable<8192> paths_;
 };
 
 }  // namespace vkstale

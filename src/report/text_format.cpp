@@ -4,7 +4,9 @@
 #include <unistd.h>
 
 #include <cstdlib>
+#include <set>
 
+#include "report/identity.hpp"
 #include "report/printable.hpp"
 
 namespace vkstale {
@@ -41,10 +43,47 @@ std::string format_stack(std::span<const Frame> stack, Colour colour) {
   return text;
 }
 
-std::string format_location(const Finding& finding) {
+std::string body_lines(const std::vector<std::string>& lines) {
   std::string text;
-  for (const std::string& line : describe_location(finding)) {
+  for (const std::string& line : lines) {
     text += body_line(line);
+  }
+  return text;
+}
+
+std::string describe_times(uint64_t count) {
+  return count == 1 ? "once" : fmt::format("{} times", count);
+}
+
+std::string describe_frame(const Frame& frame) {
+  const std::string source = describe_source(frame);
+  const std::string place =
+      source.empty() ? describe_module(frame) : std::string(base_name(source));
+  const std::string function = printable(without_parameters(frame.function));
+  return function.empty() ? place : fmt::format("{} in {}", place, function);
+}
+
+// The depth at which two paths to one bug part. Their innermost frames are the bug's own site.
+size_t depth_of_fork(std::span<const Frame> left, std::span<const Frame> right) {
+  size_t depth = 1;
+  while (depth < left.size() && depth < right.size() && is_same_place(left[depth], right[depth])) {
+    ++depth;
+  }
+  return depth;
+}
+
+// The calls at which `path` parts from each of the other paths, innermost first.
+std::string describe_forks(const CallPath& path, const std::vector<CallPath>& paths) {
+  const std::span<const Frame> own = own_frames(path.stack);
+  std::set<size_t> depths;
+  for (const CallPath& other : paths) {
+    if (&other != &path && !own.empty()) {
+      depths.insert(std::min(depth_of_fork(own, own_frames(other.stack)), own.size() - 1));
+    }
+  }
+  std::string text;
+  for (const size_t depth : depths) {
+    text += (text.empty() ? " from " : ", from ") + describe_frame(own[depth]);
   }
   return text;
 }
@@ -115,12 +154,7 @@ std::string describe_place(const Finding& finding) {
   if (finding.stack.empty()) {
     return {};
   }
-  const Frame& frame = own_frames(finding.stack).front();
-  const std::string source = describe_source(frame);
-  const std::string place =
-      source.empty() ? describe_module(frame) : std::string(base_name(source));
-  const std::string function = printable(without_parameters(frame.function));
-  return function.empty() ? place : fmt::format("{} in {}", place, function);
+  return describe_frame(own_frames(finding.stack).front());
 }
 
 std::string describe_culprit(const Finding& finding) {
@@ -141,7 +175,23 @@ std::string title_of(const StackInfo& stack, const Finding& finding) {
 }
 
 std::string describe_count(const Finding& finding) {
-  return finding.count == 1 ? "once" : fmt::format("{} times", finding.count);
+  return describe_times(finding.count);
+}
+
+std::vector<std::string> describe_paths(const Finding& finding) {
+  if (finding.paths.size() < 2) {
+    return {};
+  }
+  std::vector<std::string> lines;
+  uint64_t unlisted = finding.count;
+  for (const CallPath& path : finding.paths) {
+    lines.push_back(describe_times(path.count) + describe_forks(path, finding.paths));
+    unlisted -= std::min(unlisted, path.count);
+  }
+  if (unlisted > 0) {
+    lines.push_back(describe_times(unlisted) + " by other or unknown paths");
+  }
+  return lines;
 }
 
 std::vector<std::string> describe_location(const Finding& finding) {
@@ -167,11 +217,12 @@ std::string format_finding(const Finding& finding, Colour colour) {
   for (const StackInfo& stack : kStacks) {
     // The location introduces the resource and the memory that the last stacks are about.
     if (stack.member == &Finding::created_at) {
-      text += section("Location", format_location(finding), colour);
+      text += section("Location", body_lines(describe_location(finding)), colour);
     }
     text +=
         section(title_of(stack, finding), format_stack(frames_of(finding, stack), colour), colour);
   }
+  text += section("Call paths", body_lines(describe_paths(finding)), colour);
   text += section("Near miss", body_line(finding.near_miss), colour);
   text += section("Fix", body_line(finding.fix), colour, style::kGood);
   text += section(fmt::format("In process {}", finding.pid), body_line(finding.process), colour);

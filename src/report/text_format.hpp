@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "report/finding.hpp"
+#include "report/own_frames.hpp"
 
 namespace vkstale {
 
@@ -41,6 +42,9 @@ std::string describe_count(const Finding& finding);            // 3 times
 
 // "Read at", "Mapped at" and so on.
 std::string title_of(const StackInfo& stack, const Finding& finding);
+
+// A line for each path to a finding that has several: its count, and the calls that set it apart.
+std::vector<std::string> describe_paths(const Finding& finding);
 
 // A line for the bytes and their memory, and one for each resource that is bound there.
 std::vector<std::string> describe_location(const Finding& finding);

@@ -167,8 +167,18 @@ TEST_F(Report, MergesRepeatsFromOnePlaceAndKeepsOtherPlacesApart) {
     buffer.read(0);
   }
   EXPECT_EQ(finding().count, 5U);
-  buffer.read(kPage);
+  [[maybe_unused]] const uint32_t word =
+      *static_cast<const volatile uint32_t*>(static_cast<void*>(buffer.at(kPage)));
   EXPECT_EQ(device.findings().size(), 2U);
+}
+
+TEST_F(Report, ListsTheCallersOfOneStaleReadAsItsPaths) {
+  fill_on_device(device, buffer, 7);
+  const std::string first = PLACE_OF(buffer.read(0));
+  const std::string second = PLACE_OF(buffer.read(kPage));
+  EXPECT_TRUE(contains(under("Call paths"), "once from " + first));
+  EXPECT_TRUE(contains(under("Call paths"), "once from " + second));
+  EXPECT_EQ(device.instance()->driver_messages().size(), 1U);
 }
 
 TEST(Repeats, PrintOnceAndTakeBoundedMemory) {

@@ -1,12 +1,20 @@
+subject_library = shared_library(
+  'subject_library',
+  'subject_library.cpp',
+  dependencies: support_dep,
+  override_options: ['optimization=0', 'debug=false'],
+)
 subject = executable(
   'subject',
   'subject.cpp',
+  link_with: subject_library,
   dependencies: support_dep,
   override_options: ['optimization=0', 'debug=true'],
 )
 subject_asan = executable(
   'subject_asan',
   'subject.cpp',
+  link_with: subject_library,
   dependencies: support_dep,
   override_options: ['optimization=0', 'debug=true'],
   # Unless the build has a sanitizer already, which might not mix with this one.
@@ -33,6 +41,7 @@ cli_test = executable(
   'coverage_test.cpp',
   'doctor_test.cpp',
   'inheritance_test.cpp',
+  'known_findings_test.cpp',
   'outputs_test.cpp',
   'run_test.cpp',
   'suspicion_test.cpp',

@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "tests/cli/shell.hpp"
+#include "tests/support/system.hpp"
 
 namespace vkstale::test {
 namespace {
@@ -85,6 +86,35 @@ TEST_F(Merging, OpensAReportOfTheFirstRelease) {
   EXPECT_EQ(findings_in(outcome.out), 3U);
   EXPECT_THAT(outcome.out, HasSubstr("2 errors, 1 warning"));
   EXPECT_THAT(outcome.out, HasSubstr("in buffer \"staging\", bound at bytes 0..16384"));
+}
+
+// The first release wrote both files: the text is what its `vkstale report` printed for the JSON.
+TEST_F(Merging, TellsAllThatTheFirstReleaseToldOfEveryKind) {
+  const Outcome outcome = sh("cp '" SOURCE_ROOT R"('/tests/cli/data/version-1-every-kind.* .
+    vkstale report version-1-every-kind.json --json copy.json 2>/dev/null
+    vkstale report copy.json | diff version-1-every-kind.txt -)");
+  EXPECT_EQ(outcome.status, 0) << outcome.out << outcome.err;
+}
+
+TEST_F(Merging, ReadsOrRefusesAHugeReportWithinAGigabyte) {
+  if (kSanitized) {
+    GTEST_SKIP() << "a sanitizer needs terabytes of address space";
+  }
+  const Outcome outcome = sh(R"(
+    vkstale run --json empty.json -- true 2>/dev/null
+    { echo '{"padding": ['; yes '[],' | head -c 120000000; echo '0]}'; } >dense.json
+    ulimit -v 1000000
+    vkstale report empty.json >/dev/null && vkstale report dense.json)");
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_THAT(outcome.err, HasSubstr("dense.json: has more than 1000000 values"));
+}
+
+TEST_F(Merging, NeverPrintsTheControlBytesOfAFileOrOfItsName) {
+  const Outcome outcome = sh(R"(
+    sed 's/"missing-flush"/"\\u001b[2J\\u009b"/' old.json >kind.json; printf '\e[2J\x9b' >$'\e[2J'
+    vkstale report kind.json; vkstale report $'\e[2J'; vkstale report $'\e[3J')");
+  EXPECT_EQ(occurrences(outcome.err, "\\x1b["), 3U) << outcome.err;
+  EXPECT_EQ(outcome.err.find_first_of("\x1b\x9b"), std::string::npos);
 }
 
 TEST_F(Merging, DoesNotSayThatAReportOfTheFirstReleaseCheckedNothing) {

@@ -8,6 +8,7 @@
 #include <map>
 #include <span>
 
+#include "tests/cli/subject_library.hpp"
 #include "tests/support/commands.hpp"
 
 namespace vkstale::test {
@@ -78,6 +79,31 @@ void use_coherent_memory(const Device& device) {
   fill_on_device(device, buffer, 2);
 }
 
+void lose_host_write_by_two_paths(const Device& device) {
+  lose_host_write(device);
+  lose_host_write(device);
+}
+
+void forget_two_flushes_behind_one_submit(const Device& device) {
+  const NamedBuffer vertices(device);
+  const NamedBuffer indices(device);
+  for (const NamedBuffer* buffer : {&vertices, &indices}) {
+    buffer->write(0, 1);
+    seen_by_device(device, *buffer, 0);
+  }
+}
+
+void forget_invalidate_in_library(const Device& device) {
+  const NamedBuffer buffer(device);
+  fill_on_device(device, buffer, 2);
+  read_in_library(buffer.at());
+}
+
+void forget_flush_in_library(const Device& device) {
+  upload_in_library(device,
+                    [](const Device& owner, VkBuffer buffer) { seen_by_device(owner, buffer, 0); });
+}
+
 void print_atom_size(const Device& device) {
   printf("atom %zu\n", device.instance()->properties().limits.nonCoherentAtomSize);
 }
@@ -104,6 +130,10 @@ void do_steps(std::span<char*> words) {
       {"lose_device_write", lose_device_write},
       {"flush_badly_a_million_times", flush_badly_a_million_times},
       {"use_coherent_memory", use_coherent_memory},
+      {"lose_host_write_by_two_paths", lose_host_write_by_two_paths},
+      {"forget_two_flushes_behind_one_submit", forget_two_flushes_behind_one_submit},
+      {"forget_invalidate_in_library", forget_invalidate_in_library},
+      {"forget_flush_in_library", forget_flush_in_library},
       {"print_atom_size", print_atom_size},
       {"fork", fork_and_wait},
       {"list_inherited_descriptors", list_inherited_descriptors},

@@ -25,6 +25,28 @@ Sighting early_read(uintptr_t address = 0x1000) {
           }};
 }
 
+// A missing flush as it is first seen, or as it is seen once the write is known.
+Sighting unflushed_write(bool has_line) {
+  const Stack submit = Stack::of_caller(reinterpret_cast<void*>(0x3000));
+  return {
+      .kind = FindingKind::kMissingFlush,
+      .stack = has_line ? Stack::here() : submit,
+      .describe = [has_line](Finding& finding) { finding.culprit = has_line ? "write" : "submit"; },
+      .submitted_at = has_line ? submit : Stack()};
+}
+
+// Two reads go through one accessor, and so are two paths to one finding.
+[[gnu::noinline]] void suspect_through_accessor() {
+  Sighting read = early_read();
+  read.stack = Stack::here();
+  token = reporter::suspect(read);
+}
+
+[[gnu::noinline]] void poll_legally() {
+  suspect_through_accessor();
+  reporter::withdraw(token);
+}
+
 void poll_often() {
   for (int round = 0; round < 100'000; ++round) {
     reporter::withdraw(reporter::suspect(early_read()));
@@ -64,6 +86,10 @@ int main(int argc, char** argv) {
       {"withdraw_in_child", [] { run_in_child([] { reporter::withdraw(token); }); }},
       {"suspect_in_child", [] { run_in_child([] { reporter::suspect(early_read(0x1100)); }); }},
       {"report", [] { reporter::report(early_read()); }},
+      {"report_submit", [] { reporter::report(unflushed_write(false)); }},
+      {"report_write", [] { reporter::report(unflushed_write(true)); }},
+      {"suspect_through_accessor", suspect_through_accessor},
+      {"poll_legally", poll_legally},
       {"poll_often", poll_often},
       {"suspect_many_sites", suspect_many_sites},
       {"list", [] { printf("%zu listed\n", reporter::findings(0).size()); }},

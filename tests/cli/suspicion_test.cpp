@@ -34,6 +34,12 @@ TEST_F(Suspicion, IsOneFindingWithTheSightingsThatWereReportedAtItsSite) {
   EXPECT_THAT(outcome.err, HasSubstr("(seen 2 times)"));
 }
 
+TEST_F(Suspicion, IsToldWithItsOwnStackAndNotThatOfAnEarlierPath) {
+  const Outcome outcome = run("poll_legally suspect_through_accessor");
+  EXPECT_EQ(findings_in(outcome.err), 1U);
+  EXPECT_THAT(outcome.err, Not(HasSubstr("::poll_legally()")));
+}
+
 TEST_F(Suspicion, IsDroppedIfItIsSuppressedOrItsFamilyIsOff) {
   scratch.write("rules", "read-in-flight:results");
   EXPECT_EQ(run("suspect", "--suppressions rules").status, 0);

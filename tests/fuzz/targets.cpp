@@ -63,7 +63,7 @@ void fuzz_channel(std::string_view input) {
   ChannelReader reader(std::filesystem::temp_directory_path());
   const std::unique_ptr<ChannelWriter> writer = ChannelWriter::open(reader.path());
   for (const KindInfo& info : all_kinds()) {
-    writer->tally().count(info.kind, 1);
+    writer->tally().count(info.kind, {1, 1});
   }
   const FileDescriptor file(open(reader.path().c_str(), O_WRONLY | O_APPEND | O_CLOEXEC));
   for (const std::string_view half :

@@ -52,6 +52,30 @@ TEST_F(Channel, DeliversAFindingOnceAndCountsItsRepeats) {
   EXPECT_EQ(reader.report().findings()[0].count, 2U);
 }
 
+TEST_F(Channel, GroupsThePathsOfABugHoweverManyAndLeavesRoomForAnother) {
+  for (uint32_t caller = 1; caller <= kMaxFindingsOfKind + 1; ++caller) {
+    const Finding finding = stale_download(caller);
+    if (writer->tally().count(finding.kind, identity_of(finding)) != Tally::Novelty::kRepeat) {
+      writer->send(finding, identity_of(finding));
+    }
+  }
+  count_and_send(stale_download(2));
+  count_and_send(sample_finding());
+  EXPECT_EQ(reader.receive().size(), 2U);
+  const Report report = reader.report();
+  ASSERT_EQ(report.findings().size(), 2U);
+  EXPECT_EQ(report.findings()[0].count, kMaxFindingsOfKind + 2);
+  ASSERT_EQ(report.findings()[0].paths.size(), kMaxPaths);
+  EXPECT_EQ(report.findings()[0].paths[1].count, 2U);
+}
+
+TEST_F(Channel, DoesNotDeliverAFindingWithoutItsLineAfterTheOneWithIt) {
+  count_and_send(unflushed_write(20, 10));
+  count_and_send(without_line(unflushed_write(20, 10)));
+  EXPECT_EQ(reader.receive().size(), 1U);
+  EXPECT_EQ(reader.report().findings().at(0).count, 2U);
+}
+
 TEST_F(Channel, KeepsTheCountOfAFindingWhoseNamesAreNotUtf8) {
   Finding finding = sample_finding();
   finding.stack[1].file = "caf\xe9.cpp";
@@ -62,7 +86,7 @@ TEST_F(Channel, KeepsTheCountOfAFindingWhoseNamesAreNotUtf8) {
 }
 
 TEST_F(Channel, AWriterThatDiedInMidLineLosesNoErrorAndSpoilsNoOtherLine) {
-  writer->tally().count(FindingKind::kMissingFlush, 5);
+  writer->tally().count(FindingKind::kMissingFlush, {5, 5});
   std::ofstream(reader.path(), std::ios::app) << R"({"identity":5,"fin)";
   count_and_send(sample_finding());
   EXPECT_EQ(reader.receive().size(), 1U);
@@ -84,7 +108,7 @@ TEST_F(Channel, DeliversEachGapUnderAReasonOfItsOwn) {
 
 TEST_F(Channel, TellsAWriterThatNobodyListensAnyMore) {
   reader.stop_listening();
-  EXPECT_FALSE(writer->send(sample_finding(), 1));
+  EXPECT_FALSE(writer->send(sample_finding(), {1, 1}));
 }
 
 TEST_F(Channel, IsNotMistakenForAnotherFile) {
@@ -102,7 +126,29 @@ TEST(Merging, AddsTotalsAndTheCountsOfOneBug) {
             "vkstale: 3 devices, 0 non-coherent allocations, 6 maps, 0 flushes, 0 invalidates\n"
             "vkstale: 1 error, 1 warning\n"
             "  missing-invalidate at download.cpp:12 in app::download (seen 2 times)\n"
-            "  lost-device-write (seen once)\n");
+            "  lost-device-write (seen once)\n"
+            "vkstale: 1 finding is in the library libio.so; if that is not yours to mend, add this "
+            "to a --suppressions file:\n"
+            "  missing-invalidate:^libio.so\n");
+}
+
+TEST(Merging, GroupsThePathsOfShardsInEveryFormat) {
+  Report merged;
+  for (const uint32_t caller : {1, 2, 2}) {
+    merged.add(parse_report(format_json(report_of(stale_download(caller)))));
+  }
+  const Report report = parse_report(format_json(merged));
+  ASSERT_EQ(report.findings().size(), 1U);
+  for (const std::string& text :
+       {format_finding(report.findings()[0]), format_summary(report, Colour::kOff),
+        format_sarif(report, "/src")}) {
+    EXPECT_THAT(text, HasSubstr("once from app.cpp:1 in main"));
+    EXPECT_THAT(text, HasSubstr("2 times from app.cpp:2 in main"));
+  }
+  const json last =
+      json::parse(format_sarif(report, "/src"))["runs"][0]["results"][0]["stacks"].back();
+  EXPECT_EQ(last["message"]["text"], "Call path 2");
+  EXPECT_EQ(last["properties"]["occurrenceCount"], 2);
 }
 
 TEST(Merging, NeverWrapsACountRound) {
@@ -210,6 +256,22 @@ TEST(Json, WithABadValueIsRefusedWithItsPlace) {
   EXPECT_THAT(complaint_after("/findings/0/submitted_at", 1), HasSubstr("must be an array"));
   EXPECT_THAT(complaint_after("/findings/0/memory/coherent", 1), HasSubstr("true or false"));
   EXPECT_THAT(complaint_after("/summary", json::object()), HasSubstr("the key 'devices'"));
+}
+
+TEST(Json, WithItsKeysInAnotherOrderIsJudgedByItsVersionFirst) {
+  EXPECT_THAT(complaint_about(R"({"findings": [1], "format": "vkstale-report", "version": 2})"),
+              HasSubstr("needs a newer vkstale"));
+  EXPECT_THAT(complaint_after("/findings", 1), HasSubstr(".findings must be an array"));
+  EXPECT_THAT(complaint_after("/findings/1", 1), HasSubstr(".findings[1] must be an object"));
+}
+
+TEST(Json, IsIndentedAsOneDocument) {
+  Report report = report_of(sample_finding("[]"));
+  report.add(sample_race());
+  for (const std::string& text :
+       {format_json({}), format_json(report), format_sarif(report, "/")}) {
+    EXPECT_EQ(text, nlohmann::ordered_json::parse(text).dump(2) + '\n');
+  }
 }
 
 TEST(Json, ThatIsTooDeepOrTooLongIsRefused) {

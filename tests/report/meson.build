@@ -22,9 +22,13 @@ test(
   'report',
   executable(
     'report_test',
+    'baseline_test.cpp',
     'files_test.cpp',
     'finding_test.cpp',
+    'foreign_culprit_test.cpp',
+    'identity_test.cpp',
     'reporter_test.cpp',
+    'suppressions_test.cpp',
     'symbolizer_test.cpp',
     cpp_args: [
       '-DSOURCE_FOLDER="@0@"'.format(meson.current_source_dir()),

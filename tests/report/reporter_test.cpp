@@ -120,6 +120,21 @@ TEST_F(Reporter, ABugOnTwoDevicesIsListedForEachButPrintedOnce) {
   EXPECT_EQ(printed(), 1U);
 }
 
+TEST_F(Reporter, PrintsAnotherPathToABugOnlyForAnotherDevice) {
+  const auto meet_bug_on = [this](uint64_t device) {
+    Sighting bug = new_bug();
+    bug.stack = Stack::here();
+    bug.device = device;
+    return reporter::report(bug).has_value();
+  };
+  EXPECT_TRUE(meet_bug_on(0));
+  EXPECT_FALSE(meet_bug_on(0));
+  EXPECT_EQ(printed(), 1U);
+  EXPECT_EQ(reporter::findings(0).at(0).paths.size(), 2U);
+  EXPECT_TRUE(meet_bug_on(1));
+  EXPECT_EQ(printed(), 2U);
+}
+
 TEST_F(Reporter, ADeviceThatIsForgottenStartsAfresh) {
   const Sighting bug = new_bug();
   reporter::report(bug);

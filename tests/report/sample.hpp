@@ -43,4 +43,28 @@ inline Finding sample_race() {
   return race;
 }
 
+inline Frame at(const std::string& function, uint32_t line) {
+  return {function, "/src/app.cpp", line, "/build/app", 0x1000 + line};
+}
+
+// A missing flush in draw(), which makes its buffers and submits its work through helpers.
+inline Finding unflushed_write(uint32_t line_of_write, uint32_t line_of_creation) {
+  return {.kind = FindingKind::kMissingFlush,
+          .memory = MemorySnapshot{.allocated_at = {at("grow_pool", 3)}},
+          .culprit = "write",
+          .stack = {at("draw", line_of_write), at("main", 90)},
+          .submitted_at = {at("submit", 7), at("draw", 30), at("main", 90)},
+          .created_at = {at("make", 5), at("draw", line_of_creation), at("main", 90)}};
+}
+
+// A stale read in download(), which makes a staging buffer each time that main() calls it.
+inline Finding stale_download(uint32_t line_of_call) {
+  const Frame caller = at("main", line_of_call);
+  return {.kind = FindingKind::kMissingInvalidate,
+          .memory = MemorySnapshot{.allocated_at = {at("download", 801), caller}},
+          .culprit = "read",
+          .stack = {at("download", 805), caller},
+          .created_at = {at("download", 800), caller}};
+}
+
 }  // namespace vkstale::test

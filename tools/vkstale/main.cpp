@@ -59,6 +59,14 @@ void declare_outputs(CLI::App& app, OutputArguments& outputs) {
       ->type_name("DIR");
 }
 
+void declare_baseline(CLI::App& app, std::optional<std::string>& file) {
+  const auto store = [&file](const std::string& name) { file = name; };
+  app.add_option_function<std::string>(
+         "--baseline", store,
+         "An earlier JSON report. Only errors that are not in it give status 66.")
+      ->type_name("FILE");
+}
+
 void declare_setting(CLI::App& app, const OptionSpec& option, std::vector<Setting>& settings) {
   const auto declare = [&](const std::string& flag) {
     const std::string help(option.help);
@@ -114,6 +122,7 @@ Action declare_run(CLI::App& app) {
                "Fail if the command never makes a Vulkan device.");
   app.add_flag("--require-checked", arguments->require_checked,
                "Fail if no mapped memory is checked: none is mapped, or watch is off.");
+  declare_baseline(app, arguments->baseline);
   declare_outputs(app, arguments->outputs);
   for (const OptionSpec& option : option_table()) {
     if (option.name != "help") {
@@ -129,6 +138,7 @@ Action declare_run(CLI::App& app) {
 Action declare_report(CLI::App& app) {
   const auto arguments = std::make_shared<ReportArguments>();
   app.add_option("REPORT", arguments->files, "Files that --json wrote.")->type_name("");
+  declare_baseline(app, arguments->baseline);
   declare_outputs(app, arguments->outputs);
   return [arguments](const Words& tail) {
     Words& files = arguments->files;
@@ -195,6 +205,9 @@ int main(int argc, char** argv) {
   } catch (const vkstale::cli::StartError& error) {
     vkstale::log_line(error.what());
     return error.status;
+  } catch (const std::bad_alloc&) {
+    vkstale::log_line("there is not enough memory");
+    return vkstale::cli::kRefusalStatus;
   } catch (const std::exception& error) {
     vkstale::log_line(error.what());
     return vkstale::cli::kRefusalStatus;

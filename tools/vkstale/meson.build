@@ -25,6 +25,7 @@ vkstale_cli = executable(
   'report.cpp',
   'run.cpp',
   'run_options.cpp',
+  'run_suppressions.cpp',
   cpp_args: '-DVKSTALE_INSTALLED_DRIVER="@0@"'.format(way_to_prefix / get_option('libdir') / 'vkstale'),
   dependencies: [report_files_dep, profile_dep, cache_dep, engine_dep, json_dep, dl_dep, dependency('CLI11')],
   install: true,

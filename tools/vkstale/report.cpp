@@ -4,6 +4,7 @@
 
 #include "base/error.hpp"
 #include "base/log.hpp"
+#include "options/options.hpp"
 #include "report/files/json_reader.hpp"
 #include "report/files/summary.hpp"
 
@@ -13,8 +14,10 @@ namespace {
 void print_report(const Report& report) {
   const Colour colour = colour_for(STDOUT_FILENO);
   std::string text;
-  for (const Finding& finding : report.findings()) {
-    text += format_finding(finding, colour);
+  for (size_t index = 0; index < report.findings().size(); ++index) {
+    if (!report.is_known(index)) {
+      text += format_finding(report.findings()[index], colour);
+    }
   }
   OutputFile(kStandardOutput).write(text + format_summary(report, colour));
 }
@@ -30,12 +33,21 @@ int merge_reports(const ReportArguments& arguments) {
   for (const std::string& file : arguments.files) {
     merged.add(load_report(file));
   }
+  if (arguments.baseline) {
+    merged.compare_with(load_report(*arguments.baseline));
+  }
+
+  bool written = true;
   if (outputs.empty()) {
     print_report(merged);
-    return 0;
+  } else {
+    write_all(STDERR_FILENO, format_summary(merged, colour_for(STDERR_FILENO)));
+    written = outputs.write(merged);
   }
-  write_all(STDERR_FILENO, format_summary(merged, colour_for(STDERR_FILENO)));
-  return outputs.write(merged) ? 0 : kRefusalStatus;
+  if (arguments.baseline && merged.total_new(Level::kError) > 0) {
+    return Options().exitcode;
+  }
+  return written ? 0 : kRefusalStatus;
 }
 
 }  // namespace vkstale::cli

@@ -13,6 +13,7 @@
 #include "manifest.hpp"
 #include "report/files/channel_reader.hpp"
 #include "report/files/summary.hpp"
+#include "run_suppressions.hpp"
 
 namespace vkstale::cli {
 namespace {
@@ -50,30 +51,55 @@ void export_driver() {
   unsetenv("VK_LOADER_DRIVERS_DISABLE");
 }
 
-ChildProcess::Ending follow(ChildProcess child, ChannelReader& channel, FindingPrinter& printer) {
+std::optional<Report> load_baseline(const RunArguments& arguments, const Options& options) {
+  if (!arguments.baseline) {
+    return std::nullopt;
+  }
+  if (options.halt_on_error || options.abort_on_error) {
+    throw InputError(
+        "--baseline cannot be used with halt_on_error or abort_on_error, which would end a process "
+        "at a known finding; use --suppressions with them");
+  }
+  return load_report(*arguments.baseline);
+}
+
+// Prints the findings as they arrive, unless `printer` is null.
+ChildProcess::Ending follow(ChildProcess child, ChannelReader& channel, FindingPrinter* printer) {
+  const auto print = [printer](const std::vector<Finding>& findings) {
+    for (const Finding& finding : findings) {
+      if (printer != nullptr) {
+        printer->print(finding);
+      }
+    }
+  };
   std::optional<ChildProcess::Ending> ending;
   while (!ending) {
     ending = child.wait(kPollInterval);
     if (ending) {
       channel.stop_listening();
     }
-    for (const Finding& finding : channel.receive()) {
-      printer.print(finding);
-    }
+    print(channel.receive());
   }
-  for (const Finding& finding : channel.confirm_open_suspicions()) {
-    printer.print(finding);
-  }
+  print(channel.confirm_open_suspicions());
   return *ending;
 }
 
-void print_ending(const Report& report, ChildProcess::Ending ending, const Options& options,
-                  FindingPrinter& printer) {
-  for (const Finding& finding : report.findings()) {
-    if (is_remainder(finding)) {
+void print_remaining_findings(const Report& report, const ChannelReader& channel,
+                              FindingPrinter& printer) {
+  for (size_t index = 0; index < report.findings().size(); ++index) {
+    const Finding& finding = report.findings()[index];
+    if (report.baseline() ? !report.is_known(index) : is_remainder(finding)) {
       printer.print(finding);
     }
   }
+  if (!report.baseline() && channel.has_taken_any_back()) {
+    log_line(
+        "a finding above does not count: a suppression matched its write, once that was known. "
+        "With --origins the write is known from the start");
+  }
+}
+
+void print_ending(const Report& report, ChildProcess::Ending ending, const Options& options) {
   if (ending.signal != 0) {
     log_line(fmt::format("the command was killed by signal {} ({})", ending.signal,
                          strsignal(ending.signal)));
@@ -89,12 +115,11 @@ void print_ending(const Report& report, ChildProcess::Ending ending, const Optio
     log_line("missing flushes and invalidates were not reported, since `checks` lacks coherence");
   }
   write_all(STDERR_FILENO, format_summary(report, colour_for(STDERR_FILENO)));
-  printer.print_whereabouts();
 }
 
 bool has_error(const Report& report, const Options& options) {
-  return report.total(Level::kError) > 0 ||
-         (options.warnings_as_errors && report.total(Level::kWarning) > 0);
+  return report.total_new(Level::kError) > 0 ||
+         (options.warnings_as_errors && report.total_new(Level::kWarning) > 0);
 }
 
 bool meets_requirements(const Report& report, const RunArguments& arguments) {
@@ -113,6 +138,8 @@ RunResult run_and_report(const RunArguments& arguments) {
   const std::string option_text = combine_options(arguments.settings);
   const Options options = parse_options(option_text, options_of_enclosing_runs());
   const Outputs outputs(arguments.outputs);
+  const std::optional<Report> baseline = load_baseline(arguments, options);
+  const RunSuppressions suppressions(options);
   const Channels enclosing_runs = join_runs();
   FindingPrinter printer(options, enclosing_runs);
   ChannelReader channel(temporary_folder());
@@ -123,11 +150,20 @@ RunResult run_and_report(const RunArguments& arguments) {
   export_options(option_text);
   export_channels(enclosing_runs, channel);
 
-  const ChildProcess::Ending ending = follow(ChildProcess(arguments.command), channel, printer);
+  // Which findings are new shows only when all are in, since each known one excuses just one.
+  FindingPrinter* live_printer = baseline ? nullptr : &printer;
+  const ChildProcess::Ending ending =
+      follow(ChildProcess(arguments.command), channel, live_printer);
 
   Report report = channel.report();
   report.add(Run{arguments.command, ending.status});
-  print_ending(report, ending, options, printer);
+  if (baseline) {
+    report.compare_with(*baseline);
+  }
+  print_remaining_findings(report, channel, printer);
+  suppressions.print_unused(channel, report);
+  print_ending(report, ending, options);
+  printer.print_whereabouts();
   const bool written = outputs.write(report);
 
   if (has_error(report, options) && options.exitcode != 0) {

@@ -13,6 +13,7 @@ struct RunArguments {
   std::vector<Setting> settings;
   bool require_device = false;
   bool require_checked = false;
+  std::optional<std::string> baseline;
   OutputArguments outputs;
 };
 

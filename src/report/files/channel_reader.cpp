@@ -43,13 +43,24 @@ ChannelReader::~ChannelReader() {
 }
 
 void ChannelReader::take_record(const ChannelRecord& record, std::vector<Finding>& arrived) {
-  const bool is_known = std::any_of(records_.begin(), records_.end(), [&](const auto& known) {
-    return known.identity == record.identity;
-  });
   // Taking only what was counted bounds the records as the tally is bounded.
-  if (!is_known && header_->tally.total(record.finding.kind, record.identity) > 0) {
-    arrived.push_back(record.finding);
-    records_.push_back(record);
+  const Tally& tally = header_->tally;
+  const auto [identity, path] = record.identity;
+  if (tally.total(record.finding.kind, identity) == 0) {
+    return;
+  }
+  auto bug = std::ranges::find(bugs_, identity, &ReceivedBug::identity);
+  if (bug == bugs_.end()) {
+    bug = bugs_.insert(bugs_.end(), {identity, record.finding});
+    if (delivered_.add(record.finding) != nullptr) {
+      arrived.push_back(record.finding);
+    }
+  }
+  const auto is_this_path = [&record](const auto& known) {
+    return known.first == record.identity.path;
+  };
+  if (tally.total_of_path(path) > 0 && std::ranges::none_of(bug->paths, is_this_path)) {
+    bug->paths.emplace_back(path, record.finding.stack);
   }
 }
 
@@ -63,7 +74,7 @@ void ChannelReader::take_line(std::vector<Finding>& arrived) {
     if (!record.is_suspected) {
       take_record(record, arrived);
     } else if (suspected_.size() < kMaxFindingsOfKind) {
-      suspected_.try_emplace(record.identity, record);
+      suspected_.try_emplace(record.identity.path, record);
     }
   } catch (const InputError&) {
     return;
@@ -96,12 +107,56 @@ std::vector<Finding> ChannelReader::confirm_open_suspicions() {
     if (is_process_running(file_.get(), entry.process)) {
       continue;
     }
-    header_->tally.count(entry.kind, entry.identity);
     if (const auto described = suspected_.find(entry.identity); described != suspected_.end()) {
+      header_->tally.count(entry.kind, described->second.identity);
       take_record(described->second, confirmed);
+    } else {
+      header_->tally.count(entry.kind, {entry.identity, entry.identity});
     }
   }
   return confirmed;
+}
+
+bool ChannelReader::is_taken_back(uint64_t path) const {
+  return header_->suppressed_by_line.total(path) > 0;
+}
+
+bool ChannelReader::has_taken_any_back() const {
+  for (const ReceivedBug& bug : bugs_) {
+    for (const auto& [path, stack] : bug.paths) {
+      if (is_taken_back(path)) {
+        return true;
+      }
+    }
+  }
+  return false;
+}
+
+bool ChannelReader::may_have_used(const Suppression& suppression) const {
+  const auto& used = header_->used_suppressions;
+  return used.total(suppression.id()) > 0 || used.has_overflowed();
+}
+
+// Returns the number of sightings that this accounts for.
+uint64_t ChannelReader::add_to_report(const ReceivedBug& bug, Report& report) const {
+  const Tally& tally = header_->tally;
+  const uint64_t sightings = tally.total(bug.finding.kind, bug.identity);
+  Finding finding = bug.finding;
+  finding.count = sightings;
+  finding.paths.clear();
+  for (const auto& [path, stack] : bug.paths) {
+    const uint64_t count = tally.total_of_path(path);
+    if (is_taken_back(path)) {
+      report.add(Activity::kSuppressedSighting, count);
+      finding.count -= std::min(finding.count, count);
+    } else {
+      finding.paths.push_back({stack, count});
+    }
+  }
+  if (finding.count > 0) {
+    report.add(finding);
+  }
+  return sightings;
 }
 
 Report ChannelReader::report() const {
@@ -120,12 +175,9 @@ Report ChannelReader::report() const {
   for (const KindInfo& info : all_kinds()) {
     undescribed[static_cast<size_t>(info.kind)] = tally.total(info.kind);
   }
-  for (const ChannelRecord& record : records_) {
-    Finding finding = record.finding;
-    finding.count = tally.total(finding.kind, record.identity);
-    uint64_t& left = undescribed[static_cast<size_t>(finding.kind)];
-    left -= std::min(left, finding.count);
-    report.add(finding);
+  for (const ReceivedBug& bug : bugs_) {
+    uint64_t& left = undescribed[static_cast<size_t>(bug.finding.kind)];
+    left -= std::min(left, add_to_report(bug, report));
   }
   for (const KindInfo& info : all_kinds()) {
     if (const uint64_t left = undescribed[static_cast<size_t>(info.kind)]) {

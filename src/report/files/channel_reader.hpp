@@ -8,6 +8,7 @@
 #include "base/file_descriptor.hpp"
 #include "report/channel.hpp"
 #include "report/files/json_reader.hpp"
+#include "report/suppression.hpp"
 
 namespace vkstale {
 
@@ -36,16 +37,33 @@ class ChannelReader {
   // The findings received so far, with their counts of now.
   Report report() const;
 
+  // Whether a finding that arrived without its line was suppressed once it had the line. Such a
+  // finding is left out of report().
+  bool has_taken_any_back() const;
+
+  // False if no process of the run had a sighting that this line matches.
+  bool may_have_used(const Suppression& suppression) const;
+
  private:
+  // The first record of one bug, and the stack of each path to it, by Identity::path.
+  struct ReceivedBug {
+    uint64_t identity = 0;
+    Finding finding;
+    std::vector<std::pair<uint64_t, std::vector<Frame>>> paths;
+  };
+
   void take_line(std::vector<Finding>& arrived);
   void take_record(const ChannelRecord& record, std::vector<Finding>& arrived);
+  bool is_taken_back(uint64_t path) const;
+  uint64_t add_to_report(const ReceivedBug& bug, Report& report) const;
 
   std::string path_;
   FileDescriptor file_;
   MappedChannelHeader header_;
   std::string line_;  // As much of the next line as has been written.
-  std::vector<ChannelRecord> records_;
-  std::unordered_map<uint64_t, ChannelRecord> suspected_;  // By identity.
+  std::vector<ReceivedBug> bugs_;
+  FindingSet delivered_;  // A finding without its line is no news after the same one with it.
+  std::unordered_map<uint64_t, ChannelRecord> suspected_;  // By Identity::path.
 };
 
 }  // namespace vkstale

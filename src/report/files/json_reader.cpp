@@ -8,40 +8,11 @@
 #include "base/error.hpp"
 #include "base/text_file.hpp"
 #include "options/spelling.hpp"
+#include "report/files/json_stream.hpp"
 #include "report/files/json_writer.hpp"
-#include "report/printable.hpp"
 
 namespace vkstale {
 namespace {
-
-// The parser's own hook for this takes time in the square of an array's length.
-void check_nesting(std::string_view text) {
-  int depth = 0;
-  bool in_string = false;
-  for (size_t at = 0; at < text.size(); ++at) {
-    const char letter = text[at];
-    if (letter == '"') {
-      in_string = !in_string;
-    } else if (in_string) {
-      at += letter == '\\' ? 1 : 0;
-    } else if (letter == ']' || letter == '}') {
-      --depth;
-    } else if ((letter == '[' || letter == '{') && ++depth > kMaxReportNesting) {
-      throw InputError(fmt::format("nested more than {} deep", kMaxReportNesting));
-    }
-  }
-}
-
-nlohmann::json parse_document(std::string_view text) {
-  check_nesting(text);
-  try {
-    return nlohmann::json::parse(text);
-  } catch (const nlohmann::json::exception& error) {
-    // The message begins with the library's own code for it, and may end with much of the file.
-    const std::string_view message = error.what();
-    throw InputError("not JSON: " + printable(message.substr(message.find(' ') + 1, 200)));
-  }
-}
 
 // A value, and the way to it from the top of the document.
 class Field {
@@ -63,6 +34,7 @@ class Field {
   }
 
   bool is_null() const { return value_.is_null(); }
+  bool is_array() const { return value_.is_array(); }
 
   // False if the key is absent, as it is in what an earlier release wrote.
   bool flag(std::string_view key) const {
@@ -135,6 +107,10 @@ MemorySnapshot read_memory(const Field& field) {
           .allocated_at = field["allocated_at"].list(read_frame)};
 }
 
+CallPath read_path(const Field& field) {
+  return {field["stack"].list(read_frame), field["count"].number<uint64_t>(1)};
+}
+
 TimelineEvent read_event(const Field& field) {
   return {.lane = field["lane"].text(),
           .what = field["what"].text(),
@@ -173,6 +149,11 @@ Finding read_finding(const Field& field) {
   finding.fix = field["fix"].text();
   finding.process = field["process"].text();
   finding.pid = field["pid"].number<uint32_t>();
+  if (field.has("paths")) {
+    finding.paths = field["paths"].list(read_path);
+  } else {
+    finding.is_ungrouped = !is_remainder(finding);
+  }
   return finding;
 }
 
@@ -213,33 +194,50 @@ void check_format(const nlohmann::json& document) {
 }  // namespace
 
 Report parse_report(std::string_view text) {
-  const nlohmann::json document = parse_document(text);
+  Report report;
+  size_t index = 0;
+  // A fault in a finding waits, since the keys that follow may show that this is no report at all.
+  std::string first_fault;
+  const auto take_finding = [&](const nlohmann::json& item) {
+    try {
+      if (first_fault.empty()) {
+        report.add(read_finding(Field(item, fmt::format(".findings[{}]", index++))));
+      }
+    } catch (const InputError& error) {
+      first_fault = error.what();
+    }
+  };
+  const nlohmann::json document = parse_json_in_items(text, "findings", take_finding);
+
   check_format(document);
   const Field root(document);
-  Report report;
   for (Run& run : root["runs"].list(read_run)) {
     report.add(std::move(run));
   }
   read_summary(root["summary"], report);
-  for (const Finding& finding : root["findings"].list(read_finding)) {
-    report.add(finding);
+  root["findings"].require(root["findings"].is_array(), "an array");
+  if (!first_fault.empty()) {
+    throw InputError(first_fault);
   }
   return report;
 }
 
-Report load_report(const std::string& path) {
+Report load_report(const std::string& path) try {
   const std::string text = read_text_file(path, kMaxReportSize);
   try {
     return parse_report(text);
   } catch (const InputError& error) {
     throw InputError(fmt::format("{}: {}", path, error.what()));
   }
+} catch (const std::bad_alloc&) {
+  throw InputError(path + ": there is not enough memory to read it");
 }
 
 ChannelRecord parse_channel_record(std::string_view line) {
-  const nlohmann::json document = parse_document(line);
+  const nlohmann::json document = parse_json_in_items(line, "", [](const nlohmann::json&) {});
   const Field root(document);
-  return {root["identity"].number(), read_finding(root["finding"]), root.flag("suspected")};
+  const Identity identity{root["identity"].number(), root.has("path") ? root["path"].number() : 0};
+  return {identity, read_finding(root["finding"]), root.flag("suspected")};
 }
 
 }  // namespace vkstale

@@ -10,13 +10,12 @@
 namespace vkstale {
 
 inline constexpr size_t kMaxReportSize = 128 << 20;
-inline constexpr int kMaxReportNesting = 32;
 
 Report parse_report(std::string_view text);
 Report load_report(const std::string& path);
 
 struct ChannelRecord {
-  uint64_t identity = 0;
+  Identity identity;
   Finding finding;
   bool is_suspected = false;
 };

@@ -1,9 +1,12 @@
 # What only the command links: whole reports, read and written.
 report_files_lib = static_library(
   'report_files',
+  'baseline.cpp',
   'channel_reader.cpp',
+  'foreign_culprit.cpp',
   'html.cpp',
   'json_reader.cpp',
+  'json_stream.cpp',
   'json_writer.cpp',
   'memory_figure.cpp',
   'report.cpp',

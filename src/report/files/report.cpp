@@ -37,4 +37,18 @@ uint64_t Report::total(Level level) const {
   return std::count_if(findings().begin(), findings().end(), has_level);
 }
 
+void Report::compare_with(const Report& baseline) {
+  baseline_ = compare_with_baseline(findings(), baseline.findings());
+}
+
+uint64_t Report::total_new(Level level) const {
+  uint64_t count = 0;
+  for (size_t index = 0; index < findings().size(); ++index) {
+    if (!is_known(index) && level_of(findings()[index].kind) == level) {
+      ++count;
+    }
+  }
+  return count;
+}
+
 }  // namespace vkstale

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "report/activity.hpp"
+#include "report/files/baseline.hpp"
 #include "report/finding_set.hpp"
 
 namespace vkstale {
@@ -48,11 +49,22 @@ class Report {
   // Of findings, however often each was seen.
   uint64_t total(Level level) const;
 
+  // Call it after the last finding has been added.
+  void compare_with(const Report& baseline);
+  const std::optional<BaselineComparison>& baseline() const { return baseline_; }
+
+  // Whether the finding at `index` is in the baseline. Without a baseline, none is.
+  bool is_known(size_t index) const { return baseline_ && baseline_->is_known.at(index); }
+
+  // Of the findings that are not known.
+  uint64_t total_new(Level level) const;
+
  private:
   std::vector<Run> runs_;
   std::array<std::optional<uint64_t>, kActivityCount> totals_;
   std::map<std::string, Unchecked> unchecked_;  // By reason.
   FindingSet findings_;
+  std::optional<BaselineComparison> baseline_;
 };
 
 }  // namespace vkstale

@@ -4,9 +4,13 @@
 
 #include <algorithm>
 #include <cctype>
+#include <map>
 #include <nlohmann/json.hpp>
+#include <tuple>
 
+#include "report/files/json_stream.hpp"
 #include "report/finding_json.hpp"
+#include "report/hash.hpp"
 #include "report/printable.hpp"
 #include "report/text_format.hpp"
 
@@ -123,6 +127,7 @@ Frame program_frame(const Report& report) {
 Json stack_of(std::string_view title, std::span<const Frame> frames, const fs::path& root) {
   Json stack;
   stack["message"]["text"] = escape_markup(title);
+  stack["frames"] = Json::array();
   for (const Frame& frame : frames) {
     stack["frames"].push_back(
         {{"location", location_of(frame, root)}, {"module", printable(frame.module)}});
@@ -141,9 +146,48 @@ std::string message_of(const Finding& finding) {
   for (const std::string& line : describe_location(finding)) {
     add("Location", line);
   }
+  for (const std::string& line : describe_paths(finding)) {
+    add("Reached", line);
+  }
   add("Near miss", finding.near_miss);
   add("Fix", finding.fix);
   return text;
+}
+
+// Where a finding's site and origin are in their functions. An edit elsewhere moves these numbers,
+// but keeps their order.
+std::vector<uint64_t> position_of(const Finding& finding) {
+  std::vector<uint64_t> position;
+  const auto add = [&position](std::span<const Frame> frames) {
+    for (const Frame& frame : frames) {
+      position.push_back(frame.line != 0 ? frame.line : frame.module_offset);
+    }
+  };
+  const std::span<const Frame> own = own_frames(finding.stack);
+  add(finding.is_ungrouped || own.empty() ? own : own.first(1));
+  add(own_frames(origin_stack(finding)));
+  return position;
+}
+
+// One for each finding. Those that share a fingerprint_of() are numbered by their order in the
+// source, which unlike the order of their sightings is the same in every run.
+std::vector<std::string> unique_fingerprints(const std::vector<Finding>& findings) {
+  std::vector<std::tuple<uint64_t, std::vector<uint64_t>, size_t>> ranking;
+  ranking.reserve(findings.size());
+  for (const Finding& finding : findings) {
+    ranking.emplace_back(fingerprint_of(finding), position_of(finding), ranking.size());
+  }
+  std::sort(ranking.begin(), ranking.end());
+
+  std::vector<std::string> fingerprints(findings.size());
+  std::map<uint64_t, uint64_t> uses;
+  for (const auto& [fingerprint, position, index] : ranking) {
+    Hash hash;
+    hash.add(fingerprint);
+    hash.add(uses[fingerprint]++);
+    fingerprints[index] = fmt::format("{:016x}", hash.value());
+  }
+  return fingerprints;
 }
 
 Json result_of(const Finding& finding, const Frame& program, const fs::path& root) {
@@ -153,11 +197,18 @@ Json result_of(const Finding& finding, const Frame& program, const fs::path& roo
   result["level"] = name_of(level_of(finding.kind));
   result["message"]["text"] = message_of(finding);
   result["occurrenceCount"] = finding.count;
-  result["partialFingerprints"]["vkstale/v1"] = fmt::format("{:016x}", identity_of(finding));
   result["locations"].push_back(location_of(frame_to_annotate(finding, program, root), root));
   for (const StackInfo& stack : kStacks) {
     if (const std::span<const Frame> frames = frames_of(finding, stack); !frames.empty()) {
       result["stacks"].push_back(stack_of(title_of(stack, finding), frames, root));
+    }
+  }
+  if (finding.paths.size() > 1) {
+    size_t number = 0;
+    for (const CallPath& path : finding.paths) {
+      Json stack = stack_of(fmt::format("Call path {}", ++number), path.stack, root);
+      stack["properties"]["occurrenceCount"] = path.count;
+      result["stacks"].push_back(std::move(stack));
     }
   }
   return result;
@@ -182,14 +233,19 @@ std::string format_sarif(const Report& report, const fs::path& source_root) {
   run["tool"] = describe_tool();
   run["originalUriBaseIds"][kRootId]["uri"] = encode_uri(source_root / "");
   run["results"] = Json::array();
-  const Frame program = program_frame(report);
-  for (const Finding& finding : report.findings()) {
-    run["results"].push_back(result_of(finding, program, source_root));
-  }
   const Json log = {{"$schema", "https://json.schemastore.org/sarif-2.1.0.json"},
                     {"version", "2.1.0"},
                     {"runs", Json::array({run})}};
-  return dump_json(log, 2) + '\n';
+  const Frame program = program_frame(report);
+  const std::vector<std::string> fingerprints = unique_fingerprints(report.findings());
+  return dump_json_in_items(log, report.findings().size(), [&](size_t index) {
+    Json result = result_of(report.findings()[index], program, source_root);
+    result["partialFingerprints"]["vkstale/v1"] = fingerprints[index];
+    if (report.baseline()) {
+      result["baselineState"] = report.is_known(index) ? "unchanged" : "new";
+    }
+    return result;
+  });
 }
 
 }  // namespace vkstale

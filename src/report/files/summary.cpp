@@ -2,6 +2,10 @@
 
 #include <fmt/format.h>
 
+#include <map>
+#include <set>
+
+#include "report/files/foreign_culprit.hpp"
 #include "report/printable.hpp"
 
 namespace vkstale {
@@ -33,9 +37,40 @@ std::string format_activities(const Report& report) {
 
 std::string format_row(const Finding& finding, Colour colour) {
   const std::string place = describe_place(finding);
-  return fmt::format("  {}{}{} (seen {})\n",
-                     paint(name_of(finding.kind), style::of(level_of(finding.kind)), colour),
-                     place.empty() ? "" : " at ", place, describe_count(finding));
+  std::string text =
+      fmt::format("  {}{}{} (seen {})\n",
+                  paint(name_of(finding.kind), style::of(level_of(finding.kind)), colour),
+                  place.empty() ? "" : " at ", place, describe_count(finding));
+  for (const std::string& path : describe_paths(finding)) {
+    text += fmt::format("    {}\n", paint(path, style::kFaint, colour));
+  }
+  return text;
+}
+
+// For each library that has findings, a sentence and the lines that would suppress them.
+std::string format_foreign_culprits(const Report& report) {
+  struct Share {
+    uint64_t findings = 0;
+    std::set<std::string> suppressions;
+  };
+  std::map<std::string, Share> shares;
+  for (size_t index = 0; index < report.findings().size(); ++index) {
+    const std::optional<ForeignCulprit> culprit = foreign_culprit_of(report.findings()[index]);
+    if (culprit && !report.is_known(index)) {
+      Share& share = shares[culprit->whereabouts];
+      ++share.findings;
+      share.suppressions.insert(culprit->suppression);
+    }
+  }
+  std::string text;
+  for (const auto& [whereabouts, share] : shares) {
+    text += fmt::format(
+        "vkstale: {} {}; if that is not yours to mend, add this to a --suppressions file:\n  "
+        "{}\n",
+        counted(share.findings, "finding is", "findings are"), whereabouts,
+        fmt::join(share.suppressions, "\n  "));
+  }
+  return text;
 }
 
 }  // namespace
@@ -46,6 +81,15 @@ std::string describe_verdict(const Report& report) {
   }
   return fmt::format("{}, {}", counted(report.total(Level::kError), "error", "errors"),
                      counted(report.total(Level::kWarning), "warning", "warnings"));
+}
+
+std::string describe_baseline(const Report& report) {
+  const std::optional<BaselineComparison>& baseline = report.baseline();
+  if (!baseline) {
+    return {};
+  }
+  return fmt::format("against the baseline: {} known, {} new, {} gone", baseline->known_count(),
+                     baseline->new_count(), baseline->gone_count);
 }
 
 std::string describe_unchecked(const Unchecked& unchecked) {
@@ -95,10 +139,15 @@ std::string format_summary(const Report& report, Colour colour) {
   const Level worst = report.total(Level::kError) > 0 ? Level::kError : Level::kWarning;
   const std::string_view mood = report.findings().empty() ? style::kGood : style::of(worst);
   text += fmt::format("vkstale: {}\n", paint(describe_verdict(report), mood, colour));
-  for (const Finding& finding : report.findings()) {
-    text += format_row(finding, colour);
+  if (report.baseline()) {
+    text += fmt::format("vkstale: {}\n", paint(describe_baseline(report), style::kBold, colour));
   }
-  return text;
+  for (size_t index = 0; index < report.findings().size(); ++index) {
+    if (!report.is_known(index)) {
+      text += format_row(report.findings()[index], colour);
+    }
+  }
+  return text + format_foreign_culprits(report);
 }
 
 }  // namespace vkstale

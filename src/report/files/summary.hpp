@@ -14,6 +14,9 @@ std::string format_summary(const Report& report, Colour colour);
 // "1 error, 2 warnings", or "no findings".
 std::string describe_verdict(const Report& report);
 
+// "against the baseline: 2 known, 1 new, 0 gone". Empty if there is no baseline.
+std::string describe_baseline(const Report& report);
+
 // "not checked (steps-spent, 3 times): a page lost its guard, because ..."
 std::string describe_unchecked(const Unchecked& unchecked);
 
