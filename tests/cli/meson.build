@@ -38,6 +38,7 @@ racing_program = executable(
 
 cli_test = executable(
   'cli_test',
+  'browser_test.cpp',
   'coverage_test.cpp',
   'doctor_test.cpp',
   'inheritance_test.cpp',

@@ -136,42 +136,5 @@ TEST_F(Merging, RefusesToMakeACleanReportOfNoFiles) {
   EXPECT_EQ(sh("vkstale report --json out").status, 2);
 }
 
-class Browser : public Shell {
- protected:
-  Outcome chromium(const std::string& arguments) const {
-    return sh(std::string("chromium --headless --disable-gpu --disable-quic --no-first-run "
-                          "--disable-background-networking --disable-component-update "
-                          "--disable-sync --user-data-dir=\"$(mktemp -d -p \"$PWD\")\" ") +
-              (geteuid() == 0 ? "--no-sandbox " : "") + arguments);
-  }
-};
-
-// The page has no script, so one that measures it is added, in place of the policy that forbids it.
-constexpr const char* kProbe = R"(<script>
-  const box = (selector) => document.querySelector(selector).getBoundingClientRect();
-  const colour = (selector) => getComputedStyle(document.querySelector(selector)).backgroundColor;
-  document.title = [
-    `caption: ${document.querySelector("figure .note").textContent}`,
-    `foreign elements: ${document.querySelectorAll("img, link, iframe").length}`,
-    `atoms: ${document.querySelector(".atoms").querySelectorAll("i").length}`,
-    `visible: ${box(".atoms .offending").height > 8}`,
-    `beside: ${box("figure").left >= box(".fix").right}`,
-    `colours: ${new Set([".atoms .clean", ".atoms .dirty", ".atoms .stale"].map(colour)).size}`,
-    `fits: ${box(".atoms i:last-child").right <= box("figure").right + 1}`,
-  ].join("; ");
-</script>)";
-
-TEST_F(Browser, DrawsTheAtomsBesideAFindingAndKeepsNamesText) {
-  scratch.write("probe", kProbe);
-  sh("vkstale run --html page.html -- subject 'name=<img src=x>' forget_flush forget_invalidate\n"
-     "grep -v Content-Security-Policy page.html | cat - probe >probed.html");
-  const Outcome outcome =
-      chromium("--window-size=1100,800 --dump-dom probed.html | grep '<title>'");
-  EXPECT_EQ(outcome.out,
-            "<title>caption: buffer \"&lt;img src=x&gt;\", bytes 0..16384; foreign elements: 0; "
-            "atoms: 256; visible: true; beside: true; colours: 3; fits: true</title>\n")
-      << outcome.err;
-}
-
 }  // namespace
 }  // namespace vkstale::test

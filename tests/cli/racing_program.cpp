@@ -1,4 +1,5 @@
-// Makes the race that its first argument names. A second argument is a name for its fence.
+// Makes the race that its first argument names. A second argument names the fence and the
+// timeline that its racing work signals.
 #include <cstdio>
 #include <map>
 
@@ -11,11 +12,11 @@ constexpr VkDeviceSize kSize = 4 * kKiB;
 
 // All is made beforehand, since held work runs by itself after a while.
 struct Scene {
-  explicit Scene(const std::string& fence_name) {
+  explicit Scene(const std::string& signal_name) {
     device.set_name(VK_OBJECT_TYPE_BUFFER, VkBuffer{uniforms}, "uniforms");
-    device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{fence}, fence_name);
+    device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{fence}, signal_name);
     device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{other_fence}, "last frame");
-    device.set_name(VK_OBJECT_TYPE_SEMAPHORE, VkSemaphore{timeline}, "frames");
+    device.set_name(VK_OBJECT_TYPE_SEMAPHORE, VkSemaphore{timeline}, signal_name);
     copy.copy(uniforms, result, kSize).host_barrier();
     other.fill(unrelated, 1).host_barrier();
   }

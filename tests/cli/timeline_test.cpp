@@ -31,12 +31,12 @@ queue1 work*: Runs #1, which uses the changed bytes in vkCmdCopyBuffer
 
 TEST_F(RaceTimeline, ShowsWhatTheWrongWaitCoveredOnItsOwnQueue) {
   EXPECT_EQ(events_of("wait_for_other_queue", "--origins"),
-            R"(host submit*: Submits #1, which signals value 5 of semaphore "frames"
+            R"(host submit*: Submits #1, which signals value 5 of semaphore "this frame"
 host submit: Submits #2, which signals fence "last frame"
 queue1 work: Runs #2
 host wait: Waits for fence "last frame", which covers #2 and not #1
 host access*: Changes bytes 0..4
-host wait*: Too late: waits for value 5 of semaphore "frames"
+host wait*: Too late: waits for value 5 of semaphore "this frame"
 queue2 work*: Runs #1, which uses the changed bytes in vkCmdCopyBuffer
 )");
 }

@@ -26,6 +26,7 @@ test(
     'files_test.cpp',
     'finding_test.cpp',
     'foreign_culprit_test.cpp',
+    'html_test.cpp',
     'identity_test.cpp',
     'reporter_test.cpp',
     'suppressions_test.cpp',

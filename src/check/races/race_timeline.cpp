@@ -34,6 +34,8 @@ void add_other_wait(PastEvents& events, const RaceHistory::Wait& wait, const Wor
       events[covered->started_at] = {names.name_of("queue", covered->queue), "work",
                                      fmt::format("Runs #{}", covered->serial)};
     }
+  } else {
+    label += fmt::format(", which does not cover #{}", work.serial);
   }
   events[wait.position] = {kHostLane, "wait", label};
 }

@@ -2,10 +2,15 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <numeric>
+
+#include "report/files/foreign_culprit.hpp"
 #include "report/files/html_text.hpp"
 #include "report/files/memory_figure.hpp"
 #include "report/files/page_style.hpp"
 #include "report/files/summary.hpp"
+#include "report/files/timeline_figure.hpp"
 
 namespace vkstale {
 namespace {
@@ -22,7 +27,7 @@ constexpr std::string_view kPage = R"(<!DOCTYPE html>
 <body>
 <header class="{mood}">
 <h1>vkstale: <span class="verdict">{verdict}</span></h1>
-{overview}</header>
+{baseline}{overview}</header>
 <main>
 {findings}</main>
 <footer><small>Written by vkstale {version}. Ranges leave out their end.</small></footer>
@@ -35,15 +40,31 @@ std::string wrap(std::string_view opening, std::string_view text, std::string_vi
   return text.empty() ? "" : fmt::format("{}{}{}\n", opening, html_text(text), closing);
 }
 
+// A report has only the command's own status. That is 0 in most runs that vkstale fails, so a 0 is
+// not shown.
+std::string tell_failure(const Run& run) {
+  if (run.status == 0) {
+    return {};
+  }
+  return fmt::format(R"( <b class="error verdict">The command failed with status {}.</b>)",
+                     run.status);
+}
+
+size_t count_failed_commands(const Report& report) {
+  return std::ranges::count_if(report.runs(), [](const Run& run) { return run.status != 0; });
+}
+
 std::string list_runs(const Report& report) {
   std::string html;
   for (const Run& run : report.runs()) {
-    html += fmt::format("<p><code>{}</code> <small>exit status {}</small></p>\n",
-                        html_text(fmt::format("{}", fmt::join(run.command, " "))), run.status);
+    html +=
+        fmt::format("<p><code>{}</code>{}</p>\n",
+                    html_text(fmt::format("{}", fmt::join(run.command, " "))), tell_failure(run));
   }
   if (report.runs().size() > 3) {
-    return fmt::format("<details><summary>{} runs</summary>{}</details>\n", report.runs().size(),
-                       html);
+    const size_t failed = count_failed_commands(report);
+    return fmt::format("<details><summary>{} runs{}</summary>{}</details>\n", report.runs().size(),
+                       failed == 0 ? "" : fmt::format("; the command failed in {}", failed), html);
   }
   return html;
 }
@@ -72,21 +93,45 @@ std::string list_blind_spots(const Report& report) {
   return html + note(describe_blind_spot(report)) + note(describe_coverage(report));
 }
 
-std::string list_contents(const std::vector<Finding>& findings) {
-  if (findings.size() < 2) {
+// The indices of the findings, with those that the baseline knows at the end.
+std::vector<size_t> order_of_findings(const Report& report) {
+  std::vector<size_t> order(report.findings().size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_partition(order.begin(), order.end(),
+                        [&](size_t index) { return !report.is_known(index); });
+  return order;
+}
+
+// The class that colours a finding. One that the baseline knows fails nothing, and is grey.
+std::string_view mood_of(const Report& report, size_t index) {
+  return report.is_known(index) ? "known" : name_of(level_of(report.findings()[index].kind));
+}
+
+std::string tell_baseline_state(const Report& report, size_t index) {
+  if (!report.baseline()) {
+    return {};
+  }
+  return fmt::format(R"( <span class="state">{}</span>)", report.is_known(index) ? "known" : "new");
+}
+
+std::string list_contents(const Report& report) {
+  if (report.findings().size() < 2) {
     return {};
   }
   std::string links;
-  size_t number = 0;
-  for (const Finding& finding : findings) {
+  for (const size_t index : order_of_findings(report)) {
+    const Finding& finding = report.findings()[index];
     links += fmt::format(
-        "<a href=\"#finding-{}\"><b class=\"{} verdict\">{}</b> <code>{}</code></a>\n", ++number,
-        name_of(level_of(finding.kind)), name_of(finding.kind), html_text(describe_place(finding)));
+        "<a href=\"#finding-{}\"><b class=\"{} verdict\">{}</b>{} <code>{}</code></a>\n", index + 1,
+        mood_of(report, index), name_of(finding.kind), tell_baseline_state(report, index),
+        html_text(describe_place(finding)));
   }
   return fmt::format("<nav>{}</nav>\n", links);
 }
 
-std::string list_frames(std::string_view title, std::span<const Frame> stack) {
+// `attributes` are those of the <details> element.
+std::string list_frames(std::string_view title, std::span<const Frame> stack,
+                        std::string_view attributes) {
   if (stack.empty()) {
     return {};
   }
@@ -96,57 +141,86 @@ std::string list_frames(std::string_view title, std::span<const Frame> stack) {
     items += fmt::format("<li>{} <small>{}</small></li>\n", html_text(frame.function),
                          html_text(source.empty() ? describe_module(frame) : source));
   }
-  return fmt::format("<details open><summary>{}</summary><ol start=\"0\">{}</ol></details>\n",
-                     html_text(title), items);
+  return fmt::format("<details {}><summary>{}</summary><ol start=\"0\">{}</ol></details>\n",
+                     attributes, html_text(title), items);
+}
+
+// Each path's line opens to its whole stack. A last line may count sightings that have no path.
+std::string list_paths(const Finding& finding) {
+  const std::vector<std::string> lines = describe_paths(finding);
+  std::string html = lines.empty() ? "" : "<h3>Call paths</h3>\n";
+  for (size_t index = 0; index < lines.size(); ++index) {
+    const bool has_stack = index < finding.paths.size() && !finding.paths[index].stack.empty();
+    html += has_stack ? list_frames(lines[index], finding.paths[index].stack, "class=\"path\"")
+                      : wrap("<p class=\"path\">", lines[index], "</p>");
+  }
+  return html;
+}
+
+std::string tell_foreign_culprit(const Finding& finding) {
+  const std::optional<ForeignCulprit> culprit = foreign_culprit_of(finding);
+  if (!culprit) {
+    return {};
+  }
+  return fmt::format(
+      "<h3>Whose it is</h3><p>This finding is {}. If that is not yours to mend, add this to a "
+      "file of suppressions:</p><p><code>{}</code></p>\n",
+      html_text(culprit->whereabouts), html_text(culprit->suppression));
 }
 
 std::string tell_details(const Finding& finding) {
   std::string html = wrap("<h3>Fix</h3><p class=\"fix\"><code>", finding.fix, "</code></p>");
   html += wrap("<h3>Near miss</h3><p>", finding.near_miss, "</p>");
+  html += tell_foreign_culprit(finding) + list_paths(finding);
   for (const StackInfo& stack : kStacks) {
-    html += list_frames(title_of(stack, finding), frames_of(finding, stack));
+    html += list_frames(title_of(stack, finding), frames_of(finding, stack), "open");
   }
   const std::string opening = fmt::format("<h3>In process {}</h3><p><code>", finding.pid);
   return html + wrap(opening, finding.process, "</code></p>");
 }
 
-std::string tell_finding(const Finding& finding, size_t number) {
-  constexpr std::string_view kArticle = R"(<article id="finding-{number}" class="{level}">
-<h2><span class="badge">{level}</span> {kind} <small>{vuid}seen {times}</small></h2>
+std::string tell_finding(const Report& report, size_t index) {
+  const Finding& finding = report.findings()[index];
+  constexpr std::string_view kArticle = R"(<article id="finding-{number}" class="{mood}">
+<h2><span class="badge">{level}</span> {kind}{state} <small>{vuid}seen {times}</small></h2>
 <p class="message">{message}</p>
-<div class="columns"><div>
+{timeline}<div class="columns"><div>
 {details}</div>
 {figure}</div>
 </article>
 )";
   using fmt::arg;
   return fmt::format(
-      kArticle, arg("number", number), arg("level", name_of(level_of(finding.kind))),
-      arg("kind", name_of(finding.kind)), arg("vuid", wrap("", finding.vuid, ",")),
-      arg("times", describe_count(finding)), arg("message", html_text(finding.message)),
-      arg("details", tell_details(finding)),
+      kArticle, arg("number", index + 1), arg("mood", mood_of(report, index)),
+      arg("state", tell_baseline_state(report, index)),
+      arg("level", name_of(level_of(finding.kind))), arg("kind", name_of(finding.kind)),
+      arg("vuid", wrap("", finding.vuid, ",")), arg("times", describe_count(finding)),
+      arg("message", html_text(finding.message)), arg("details", tell_details(finding)),
+      arg("timeline", draw_timeline(finding)),
       arg("figure", finding.memory ? draw_memory(*finding.memory, finding.range) : ""));
 }
 
 std::string_view mood_of(const Report& report) {
-  if (report.total(Level::kError) > 0) {
+  if (report.total_new(Level::kError) > 0) {
     return "error";
   }
-  return report.findings().empty() && describe_blind_spot(report).empty() ? "good" : "warning";
+  const bool is_clean =
+      report.total_new(Level::kWarning) == 0 && describe_blind_spot(report).empty();
+  return is_clean && count_failed_commands(report) == 0 ? "good" : "warning";
 }
 
 }  // namespace
 
 std::string format_html(const Report& report) {
-  std::string findings = list_contents(report.findings());
-  size_t number = 0;
-  for (const Finding& finding : report.findings()) {
-    findings += tell_finding(finding, ++number);
+  std::string findings = list_contents(report);
+  for (const size_t index : order_of_findings(report)) {
+    findings += tell_finding(report, index);
   }
   using fmt::arg;
   return fmt::format(
       kPage, arg("verdict", describe_verdict(report)), arg("style", kPageStyle),
       arg("mood", mood_of(report)),
+      arg("baseline", wrap("<p class=\"baseline verdict\">", describe_baseline(report), "</p>")),
       arg("overview", list_runs(report) + list_totals(report) + list_blind_spots(report)),
       arg("findings", findings), arg("version", VKSTALE_VERSION));
 }

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "report/printable.hpp"
+#include "base/printable.hpp"
 
 namespace vkstale {
 

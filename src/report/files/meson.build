@@ -12,6 +12,7 @@ report_files_lib = static_library(
   'report.cpp',
   'sarif.cpp',
   'summary.cpp',
+  'timeline_figure.cpp',
   configure_file(
     input: 'page_style.hpp.in',
     output: 'page_style.hpp',
