@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <cstring>
+
 #include "icd/device.hpp"
 #include "icd/entry_points.hpp"
 #include "vk/chain.hpp"
@@ -109,6 +111,16 @@ VkDeviceMemory give_to_engine(const Device& device, const VkMemoryAllocateInfo& 
   return handle;
 }
 
+// For fill_new, where the pages are not ours.
+void fill_engines_memory(const Device& device, const CheckedAllocation& memory) {
+  void* bytes = nullptr;
+  if (device.call.MapMemory(device.handle, memory.handle, 0, VK_WHOLE_SIZE, 0, &bytes) ==
+      VK_SUCCESS) {
+    std::memset(bytes, Allocation::kNewByte, memory.size());
+    device.call.UnmapMemory(device.handle, memory.handle);
+  }
+}
+
 void send_memory_report(const Device& device, VkDeviceMemoryReportCallbackDataEXT data) {
   data.sType = VK_STRUCTURE_TYPE_DEVICE_MEMORY_REPORT_CALLBACK_DATA_EXT;
   data.objectType = VK_OBJECT_TYPE_DEVICE_MEMORY;
@@ -139,6 +151,10 @@ VkDeviceMemory allocate(Device& device, const VkMemoryAllocateInfo& info,
   auto owned = device.checker.make_allocation(device.object_allocator(callbacks), request, caller);
   CheckedAllocation& memory = *owned;
   memory.handle = give_to_engine(device, info, memory, callbacks);
+  if (device.instance.options.fill_new && !request.must_be_zero &&
+      memory.engine_address() == nullptr) {
+    fill_engines_memory(device, memory);
+  }
   try {
     device.checker.allocations().insert(memory.handle, std::move(owned));
   } catch (...) {

@@ -89,11 +89,19 @@ DeviceSetup read_setup(const Instance& instance, VkPhysicalDevice physical,
 
   const PlacedFeatures placed = placed_features(info);
   const Options& options = instance.options;
-  setup.checks = {{options.watch, options.holds_work(), options.origins}, placed};
+  const Checks& checks = options.checks;
+  const bool isolates =
+      (options.watch || asan::is_present()) && (checks.bounds || checks.lifetimes);
+  setup.checks = {
+      .submissions = {options.watch, options.holds_work(), options.origins, checks},
+      .mappings = {isolates, options.watch, options.watch && checks.bounds},
+      .features = placed,
+  };
   setup.memory = {
       .max_allocation_size = max_allocation_size(instance, physical),
       .when_full = behaviour_when_full(info),
       .separate_mappings = placed.placed || placed.unmap_reserve,
+      .isolated_mappings = isolates,
       .sparse = wants_sparse(info),
       .snapshots = options.holds_work(),
   };

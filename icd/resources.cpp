@@ -19,9 +19,10 @@ VkResult create_resource(VkDevice handle, const Info* info, const VkAllocationCa
     forwarded.pNext = chain.get();
     return device.create(
         device.call.*kCreate, device.call.*kDestroy, &forwarded, callbacks, out, [&] {
-          device.checker.resources().add(
-              handle_number(*out),
-              make_owned<Resource>(device.object_allocator(callbacks), Resource::describe(*info)));
+          auto resource =
+              make_owned<Resource>(device.object_allocator(callbacks), Resource::describe(*info));
+          resource->created_at = device.checker.stack_for_new_resource();
+          device.checker.resources().add(handle_number(*out), std::move(resource));
         });
   });
 }

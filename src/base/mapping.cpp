@@ -43,6 +43,14 @@ uintptr_t to_integer(const void* address) {
   return reinterpret_cast<uintptr_t>(address);
 }
 
+constexpr int kReadWrite = PROT_READ | PROT_WRITE;
+constexpr int kAnonymous = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+
+// A huge page would make one touched byte cost 2 MiB, and hide which pages were touched.
+void refuse_huge_pages(void* address, uint64_t size) {
+  madvise(address, size, MADV_NOHUGEPAGE);
+}
+
 }  // namespace
 
 // The kernel reads the signal set before it rejects the operation.
@@ -54,7 +62,7 @@ bool is_readable(const void* address) {
 
 void* free_table_address(uint64_t size) {
   const uint64_t room = size + kTableSize;
-  void* found = mmap(nullptr, room, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  void* found = mmap(nullptr, room, PROT_NONE, kAnonymous, -1, 0);
   if (found == MAP_FAILED) {
     return nullptr;
   }
@@ -62,7 +70,7 @@ void* free_table_address(uint64_t size) {
   return reinterpret_cast<void*>(align_up(to_integer(found), kTableSize));
 }
 
-Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags) {
+Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags, int protection) {
   LiveMappings& mappings = live();
   const std::lock_guard lock(mappings.mutex);
   if ((flags & MAP_FIXED) != 0 && mappings.overlap(ByteRange::sized(to_integer(address), size))) {
@@ -71,7 +79,7 @@ Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags) {
 
   // Make the entry first: MAP_FIXED cannot be undone, so nothing may fail after it.
   auto entry = mappings.sizes.extract(mappings.sizes.emplace(0, size).first);
-  void* mapped = mmap(address, size, PROT_READ | PROT_WRITE, flags | MAP_NORESERVE, place.fd,
+  void* mapped = mmap(address, size, protection, flags | MAP_NORESERVE, place.fd,
                       static_cast<off_t>(place.offset));
   if (mapped == MAP_FAILED) {
     throw std::bad_alloc();
@@ -79,8 +87,9 @@ Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags) {
   entry.key() = to_integer(mapped);
   mappings.sizes.insert(std::move(entry));
 
-  // A huge page would make one touched byte cost 2 MiB, and hide which pages were touched.
-  madvise(mapped, size, MADV_NOHUGEPAGE);
+  if (protection != PROT_NONE) {
+    refuse_huge_pages(mapped, size);
+  }
   data_ = static_cast<std::byte*>(mapped);
   size_ = size;
 }
@@ -94,26 +103,48 @@ Mapping::~Mapping() {
 }
 
 Mapping Mapping::anonymous(uint64_t size) {
-  return {nullptr, {}, align_up(size, kPageSize), MAP_PRIVATE | MAP_ANONYMOUS};
+  return {nullptr, {}, align_up(size, kPageSize), kAnonymous, kReadWrite};
 }
 
 Mapping Mapping::shared(FilePlace place, uint64_t size) {
-  return {nullptr, place, size, MAP_SHARED};
+  return {nullptr, place, size, MAP_SHARED, kReadWrite};
 }
 
 Mapping Mapping::shared_on_table(FilePlace place, uint64_t size) {
-  return {free_table_address(size), place, size, MAP_SHARED};
+  return {free_table_address(size), place, size, MAP_SHARED, kReadWrite};
 }
 
 Mapping Mapping::shared_at(void* address, FilePlace place, uint64_t size) {
-  return {address, place, size, MAP_SHARED | MAP_FIXED};
+  return {address, place, size, MAP_SHARED | MAP_FIXED, kReadWrite};
 }
 
-void Mapping::leave_reserved() {
+Mapping Mapping::reserved(uint64_t size) {
+  return {nullptr, {}, size, kAnonymous, PROT_NONE};
+}
+
+bool Mapping::replace_with_shared(ByteRange part, FilePlace place) {
+  if (mmap(data_ + part.begin, part.size(), kReadWrite, MAP_SHARED | MAP_NORESERVE | MAP_FIXED,
+           place.fd, static_cast<off_t>(place.offset)) == MAP_FAILED) {
+    return false;
+  }
+  refuse_huge_pages(data_ + part.begin, part.size());
+  return true;
+}
+
+bool Mapping::replace_with_reserved(ByteRange part) {
+  return mmap(data_ + part.begin, part.size(), PROT_NONE, kAnonymous | MAP_FIXED, -1, 0) !=
+         MAP_FAILED;
+}
+
+void Mapping::leave_reserved(ByteRange part) {
   const std::lock_guard lock(live().mutex);
-  constexpr int kFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED;
-  if (mmap(data_, size_, PROT_NONE, kFlags, -1, 0) == MAP_FAILED) {
+  if (!replace_with_reserved(part)) {
     throw std::bad_alloc();
+  }
+  for (const ByteRange rest : {ByteRange{0, part.begin}, ByteRange{part.end, size_}}) {
+    if (!rest.empty()) {
+      munmap(data_ + rest.begin, rest.size());
+    }
   }
   live().sizes.erase(to_integer(data_));
   data_ = nullptr;

@@ -57,15 +57,23 @@ class Mapping {
   // if the range overlaps another Mapping.
   static Mapping shared_at(void* address, FilePlace place, uint64_t size);
 
-  // Replaces the pages with inaccessible ones in one step, and leaves the range to the program.
-  void leave_reserved();
+  // Addresses that nobody can access.
+  static Mapping reserved(uint64_t size);
+
+  // These two replace some whole pages, counted from data(), in one step. They give false, and
+  // change nothing, if the kernel has no room for more mappings.
+  bool replace_with_shared(ByteRange part, FilePlace place);
+  bool replace_with_reserved(ByteRange part);
+
+  // Leaves `part` to the program, as inaccessible pages, and unmaps the rest.
+  void leave_reserved(ByteRange part);
 
   std::byte* data() const { return data_; }
   uint64_t size() const { return size_; }
   explicit operator bool() const { return data_ != nullptr; }
 
  private:
-  Mapping(void* address, FilePlace place, uint64_t size, int flags);
+  Mapping(void* address, FilePlace place, uint64_t size, int flags, int protection);
 
   void swap(Mapping& other) noexcept {
     std::swap(data_, other.data_);

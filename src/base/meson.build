@@ -7,6 +7,7 @@ mimalloc_dep = declare_dependency(
 
 base_lib = static_library(
   'base',
+  'asan.cpp',
   'heap.cpp',
   'log.cpp',
   'text_file.cpp',

@@ -14,6 +14,9 @@ namespace vkstale {
 enum class LockRank {
   kPoisoning,
   kSubmissions,
+  kMappingChecks,
+  kMappingRegistry,
+  kMargins,
   kAllocationTable,
   kRoster,
   kHostMapping,

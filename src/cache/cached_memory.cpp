@@ -49,11 +49,10 @@ CachedMemory::~CachedMemory() {
   dirty_pages_.for_each_run(pages(), clear);
 }
 
-void CachedMemory::fill(Word pattern) {
+void CachedMemory::fill(ByteRange bytes, uint8_t value) {
   const std::lock_guard lock(mutex_);
   for (Plane* plane : {&device_, &view_, &baseline_}) {
-    plane->prepare(pages());
-    std::fill_n(plane->write(0), pages().size() * kPageWords, pattern);
+    plane->fill(bytes, value);
   }
 }
 

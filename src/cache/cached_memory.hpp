@@ -80,8 +80,8 @@ class CachedMemory {
     return {atoms.begin << atom_shift_, std::min(size_, atoms.end << atom_shift_)};
   }
 
-  // Gives all three copies the same non-zero content.
-  void fill(Word pattern);
+  // Gives all three copies the same content there. Call it before the host has a view.
+  void fill(ByteRange bytes, uint8_t value);
 
   // Writes back, whole, each atom that the host wrote, and no other.
   Flushed flush(AtomRange atoms);

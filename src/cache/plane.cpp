@@ -45,6 +45,11 @@ void Plane::prepare(PageRange pages) {
   existing_.insert(pages);
 }
 
+void Plane::fill(ByteRange bytes, uint8_t value) {
+  prepare(pages_touching(bytes));
+  std::memset(data_ + bytes.begin, value, bytes.size());
+}
+
 void Plane::wipe() {
   discover(pages());
   existing_.for_each_run(pages(), [this](PageRange run) {

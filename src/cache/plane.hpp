@@ -42,6 +42,8 @@ class Plane {
     return words(page);
   }
 
+  void fill(ByteRange bytes, uint8_t value);
+
   // Zeroes every page that exists, and keeps it.
   void wipe();
 

@@ -12,12 +12,15 @@ namespace {
 constexpr int kFirstPatience = 2;
 constexpr int kMostPatience = 128;
 constexpr std::chrono::seconds kLongPause(10);
+constexpr uint64_t kMostPagesOfSmallHeat = 4096;
 
 }  // namespace
 
 TouchTracker::TouchTracker(std::byte* base, uint64_t pages)
     : base_(base),
-      heat_(Mapping::anonymous(pages * sizeof(Heat))),
+      sparse_heat_(pages > kMostPagesOfSmallHeat ? Mapping::anonymous(pages * sizeof(Heat))
+                                                 : Mapping()),
+      small_heat_(sparse_heat_ ? 0 : pages, heap()),
       assumed_(pages),
       swap_mark_(PageTables::swap_mark()),
       last_sweep_(std::chrono::steady_clock::now()),
@@ -27,7 +30,8 @@ TouchTracker::TouchTracker(std::byte* base, uint64_t pages)
 void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit) {
   present_.clear();
   if (may_have_been_reclaimed(swap_mark) || !tables.find_present(base_, pages, present_)) {
-    visit(pages, [](PageRange) {});
+    assume_touched(pages);
+    visit_assumed(visit, [](PageRange) {});
     return;
   }
 
@@ -47,9 +51,27 @@ void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark
     visit(run, keep_hot);
     assumed_.erase(run);
   }
-  assumed_.for_each_run(assumed_hull_.intersect(pages),
-                        [&](PageRange run) { visit(run, keep_hot); });
+  visit_assumed(visit, keep_hot);
+}
+
+void TouchTracker::visit_assumed(Visit visit, KeepHot keep_hot) {
+  assumed_.for_each_run(assumed_hull_, [&](PageRange run) { visit(run, keep_hot); });
   assumed_.erase(std::exchange(assumed_hull_, {}));
+}
+
+PageRange TouchTracker::before_unmap(PageTables& tables, PageRange pages) {
+  present_.clear();
+  if (may_have_been_reclaimed(PageTables::swap_mark()) ||
+      !tables.find_present(base_, pages, present_)) {
+    assume_touched(pages);
+    return {};
+  }
+  PageRange longest;
+  for (const PageRange run : present_) {
+    assume_touched(run);
+    longest = run.size() > longest.size() ? run : longest;
+  }
+  return longest;
 }
 
 void TouchTracker::assume_touched(PageRange pages) {

@@ -25,11 +25,17 @@ class TouchTracker {
   // The mapping must be a shared one, so that dropping a page loses nothing.
   TouchTracker(std::byte* base, uint64_t pages);
 
-  // Visits at least every page of `pages` that was touched since the last sweep began.
+  // Visits at least every page of `pages` that was touched since the last sweep began, and all that
+  // are assumed to have been.
   void sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit);
 
   // Makes the next sweep visit `pages`, for when the page tables cannot be trusted to show them.
   void assume_touched(PageRange pages);
+
+  // For pages that are mapped again and again, each time at another address. Call before_unmap()
+  // while the page tables still show the touches. It gives the longest run of them.
+  void after_map(std::byte* base) { base_ = base; }
+  PageRange before_unmap(PageTables& tables, PageRange pages);
 
  private:
   struct Heat {
@@ -39,13 +45,18 @@ class TouchTracker {
     uint8_t dropped_at;
   };
 
-  Heat& heat(uint64_t page) { return reinterpret_cast<Heat*>(heat_.data())[page]; }
+  Heat& heat(uint64_t page) {
+    return sparse_heat_ ? reinterpret_cast<Heat*>(sparse_heat_.data())[page] : small_heat_[page];
+  }
+  void visit_assumed(Visit visit, KeepHot keep_hot);
   bool may_have_been_reclaimed(uint64_t swap_mark);
   bool grow_idle(uint64_t page);
   void choose_cold_pages(PageRange pages);
 
   std::byte* base_;
-  Mapping heat_;
+  // One of these two is used. A small table is not worth a kernel mapping.
+  Mapping sparse_heat_;
+  std::pmr::vector<Heat> small_heat_;
   PageSet assumed_;
   PageRange assumed_hull_;
   uint8_t clock_ = 0;

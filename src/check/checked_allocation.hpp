@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "base/handle_table.hpp"
+#include "check/origins/write_log.hpp"
 #include "check/races/race_state.hpp"
 #include "memory/allocation.hpp"
 #include "report/finding.hpp"
@@ -15,6 +16,9 @@
 #include "watch/guard.hpp"
 
 namespace vkstale {
+
+struct MappingRecord;
+struct MemoryRecord;
 
 enum class CacheCall { kFlush, kInvalidate };
 
@@ -75,6 +79,7 @@ struct Binding {
   uint64_t usage = 0;  // A buffer's. 0 for an image.
   bool device_may_write = false;
   bool is_drawn_to = false;  // A linear image that draws or shaders may write.
+  Stack created_at;
   std::set<DoubtfulBytes> doubtful;
 };
 
@@ -111,11 +116,17 @@ class CheckedAllocation : public Allocation {
   CallHistory history;
   RaceState races;  // The guards point into this, so it must outlast them.
   WatchState watch;
+  WriteLog writes;
+  // These two change only in a map, an unmap or the free.
+  std::shared_ptr<MemoryRecord> record;       // From the first isolated mapping on.
+  MappingRecord* isolated_mapping = nullptr;  // The MappingRegistry owns it.
   std::atomic<bool> has_held_uniforms = false;
 
   OrderedMutex<LockRank::kLabels> labels_mutex;  // For all below, and part of `watch`.
   std::string name;
+  // A resource is usually destroyed just before its memory is freed.
   std::optional<BoundResource> last_unbound;
+  Stack last_unbound_created_at;
   std::pmr::multimap<uint64_t, Binding> bindings{heap()};  // By the resource's handle.
 };
 

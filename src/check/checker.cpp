@@ -7,7 +7,7 @@ namespace vkstale {
 namespace {
 
 // A whole stack costs more than a small allocation does. Unless watching, a device's later small
-// allocations remember only their caller.
+// allocations remember only their caller, and its later resources nothing.
 constexpr uint64_t kAllocationsWithStacks = 1024;
 constexpr uint64_t kSizeWorthAStack = 1 << 20;
 
@@ -27,7 +27,12 @@ Checker::Checker(DeviceMemory& memory, Settings settings)
       features_(settings.features),
       resources_(allocations_),
       watches_(settings.submissions.watch),
-      submissions_(memory, allocations_, findings_, settings.submissions) {}
+      mappings_(findings_, settings.mappings),
+      submissions_(memory, allocations_, findings_, mappings_, settings.submissions) {}
+
+Stack Checker::stack_for_new_resource() {
+  return watches_ || ++resources_made_ <= kAllocationsWithStacks ? Stack::here() : Stack();
+}
 
 Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator,
                                                   const Allocation::Request& request,
@@ -45,6 +50,14 @@ Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator
 
 void Checker::before_free(CheckedAllocation& memory) {
   resources_.before_free(memory);
+  if (memory.isolated_mapping != nullptr) {
+    MappingChecks::check(memory, "vkFreeMemory");
+    memory.stop_tracking();
+    submissions_.before_unmap(memory);
+    memory.unmap(false);
+    mappings_.after_unmap_by_free(memory);
+  }
+  MappingChecks::before_free(memory);
   submissions_.before_free(memory);
 }
 
@@ -54,7 +67,15 @@ void* Checker::map(MapCall call, const VkMemoryMapInfoKHR& info) {
   if (!plan) {
     throw VulkanError(VK_ERROR_MEMORY_MAP_FAILED);
   }
-  std::byte* address = memory->map(plan->bytes, plan->place, memory->seen_when_allocated);
+  std::byte* address = nullptr;
+  if (plan->place != nullptr) {
+    MappingChecks::before_placed_map(plan->place, plan->bytes);
+  } else {
+    address = mappings_.map(*memory, plan->bytes);
+  }
+  if (address == nullptr) {
+    address = memory->map(plan->bytes, plan->place, memory->seen_when_allocated);
+  }
   if (address == nullptr) {
     report_placed_overlap(findings_, *plan, *memory);
     throw VulkanError(VK_ERROR_MEMORY_MAP_FAILED);
@@ -62,7 +83,7 @@ void* Checker::map(MapCall call, const VkMemoryMapInfoKHR& info) {
   if (memory->cache() != nullptr) {
     reporter::count(Activity::kNonCoherentMap);
   }
-  if (memory->is_checked() && watches_) {
+  if (watches_ && (memory->is_checked() || memory->isolated_mapping != nullptr)) {
     reporter::count(Activity::kCheckedBytes, plan->bytes.size());
     to_result([&] { submissions_.after_map(*memory); });  // A map is good without its guard.
   } else if (memory->is_checked()) {
@@ -76,13 +97,21 @@ void Checker::unmap(MapCall call, const VkMemoryUnmapInfoKHR& info) {
   if (!check_unmap(findings_, call, info, memory, features_)) {
     throw VulkanError(VK_ERROR_MEMORY_MAP_FAILED);
   }
+  const bool reserve = (info.flags & VK_MEMORY_UNMAP_RESERVE_BIT_EXT) != 0;
+  MappingChecks::check(*memory, call == MapCall::kMapMemory ? "vkUnmapMemory" : "vkUnmapMemory2");
   submissions_.before_unmap(*memory);
-  memory->unmap((info.flags & VK_MEMORY_UNMAP_RESERVE_BIT_EXT) != 0);
+  memory->unmap(reserve);
+  if (memory->isolated_mapping != nullptr) {
+    mappings_.after_unmap(*memory, reserve);
+  }
 }
 
 void Checker::flush(const VkMappedMemoryRange& range) {
   CheckedAllocation* memory = allocations_.find(range.memory);
   const auto bytes = check_mapped_range(findings_, CacheCall::kFlush, range, memory);
+  if (bytes) {
+    MappingChecks::check(*memory, function_name(CacheCall::kFlush));
+  }
   CachedMemory* cache = bytes ? memory->cache() : nullptr;
   if (!bytes || cache == nullptr) {
     return;
@@ -98,7 +127,7 @@ void Checker::flush(const VkMappedMemoryRange& range) {
       findings_.lost_device_write(*memory, result.overwritten.intersect({0, memory->size()}));
     }
   }
-  memory->history.add(CacheCall::kFlush, *bytes);
+  after_cache_call(*memory, CacheCall::kFlush, *bytes);
   if (EngineLoads* loads = engine_loads()) {
     loads->after_flush(*memory, *bytes);
   }
@@ -107,6 +136,9 @@ void Checker::flush(const VkMappedMemoryRange& range) {
 void Checker::invalidate(const VkMappedMemoryRange& range) {
   CheckedAllocation* memory = allocations_.find(range.memory);
   const auto bytes = check_mapped_range(findings_, CacheCall::kInvalidate, range, memory);
+  if (bytes) {
+    MappingChecks::check(*memory, function_name(CacheCall::kInvalidate));
+  }
   CachedMemory* cache = bytes ? memory->cache() : nullptr;
   if (!bytes || cache == nullptr) {
     return;
@@ -127,7 +159,16 @@ void Checker::invalidate(const VkMappedMemoryRange& range) {
       }
     }
   }
-  memory->history.add(CacheCall::kInvalidate, *bytes);
+  after_cache_call(*memory, CacheCall::kInvalidate, *bytes);
+}
+
+void Checker::after_cache_call(CheckedAllocation& memory, CacheCall call, ByteRange bytes) {
+  memory.history.add(call, bytes);
+  if (watches_) {
+    const CachedMemory& cache = *memory.cache();
+    memory.writes.forget(cache.bytes_in(cache.atoms_touching(bytes)));
+    submissions_.update_write_traps();
+  }
 }
 
 void Checker::access_coherently(const CommandLog& accesses, FunctionRef<void()> access) {
@@ -145,7 +186,9 @@ void Checker::access_coherently(const CommandLog& accesses, FunctionRef<void()> 
       cache->write_back_words(row);
     }
   });
+  mappings_.before_engine_runs(nullptr);
   access();
+  mappings_.after_engine_ran();
   for_each_row_of([this](CheckedAllocation& memory, ByteRange row) {
     if (CachedMemory* cache = memory.cache()) {
       cache->refresh_words(row);

@@ -13,6 +13,7 @@ class Checker {
  public:
   struct Settings {
     Submissions::Settings submissions;
+    MappingChecks::Settings mappings;
     PlacedFeatures features;
   };
 
@@ -29,6 +30,8 @@ class Checker {
   Owned<CheckedAllocation> make_allocation(const HostAllocator& allocator,
                                            const Allocation::Request& request,
                                            const void* return_address);
+  // Empty where it would cost too much.
+  Stack stack_for_new_resource();
   // For one that has been taken out of allocations().
   void before_free(CheckedAllocation& memory);
 
@@ -41,14 +44,18 @@ class Checker {
   void access_coherently(const CommandLog& accesses, FunctionRef<void()> access);
 
  private:
+  void after_cache_call(CheckedAllocation& memory, CacheCall call, ByteRange bytes);
+
   DeviceMemory& memory_;
   PlacedFeatures features_;
   Findings findings_;
   AllocationTable allocations_;
   Resources resources_;
   bool watches_;
+  MappingChecks mappings_;
   Submissions submissions_;
   std::atomic<uint64_t> allocations_made_ = 0;
+  std::atomic<uint64_t> resources_made_ = 0;
 };
 
 }  // namespace vkstale

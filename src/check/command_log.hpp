@@ -40,6 +40,11 @@ struct TransferAccess {
 struct TransferRead : TransferAccess {};
 struct TransferWrite : TransferAccess {};
 
+// From the first to the last byte of `rows` that lies in the memory.
+inline ByteRange span_of(const Allocation& memory, const StridedRange& rows) {
+  return ByteRange{rows.offset, end_of(rows)}.intersect({0, memory.size()});
+}
+
 // A wait for an event that the host may set. The event is null if we cannot tell what is awaited.
 struct EventWait {
   VkEvent event;

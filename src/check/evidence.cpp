@@ -2,13 +2,12 @@
 
 #include <fmt/core.h>
 
-#include "report/symbolizer.hpp"
-
 namespace vkstale {
 namespace {
 
 constexpr size_t kMostRuns = 256;
 constexpr size_t kMostResources = 64;
+constexpr size_t kMostResourcesOfFreedMemory = 8;
 
 // Joins runs across ever wider gaps until few enough are left.
 std::vector<AtomRange> bounded(std::vector<AtomRange> runs) {
@@ -46,16 +45,52 @@ std::string how_it_missed(CacheCall call, ByteRange done, ByteRange wanted) {
                                   : fmt::format("began {} after these bytes", how_far);
 }
 
+MemorySnapshot outline_of(CheckedAllocation& memory) {
+  return {.id = memory.id(),
+          .size = memory.size(),
+          .type_index = memory.type_index(),
+          .atom_size = memory.atom_size(),
+          .is_coherent = memory.cache() == nullptr};
+}
+
 }  // namespace
 
+MemorySnapshot take_last_snapshot(CheckedAllocation& memory) {
+  MemorySnapshot snapshot = outline_of(memory);
+  const std::lock_guard lock(memory.labels_mutex);
+  snapshot.name = memory.name;
+  for (const auto& [handle, binding] : memory.bindings) {
+    if (snapshot.resources.size() == kMostResourcesOfFreedMemory) {
+      break;
+    }
+    snapshot.resources.push_back(binding.resource);
+  }
+  if (snapshot.resources.empty() && memory.last_unbound) {
+    snapshot.resources.push_back(*memory.last_unbound);
+  }
+  return snapshot;
+}
+
+Stack creation_of(CheckedAllocation& memory, ByteRange bytes) {
+  const std::lock_guard lock(memory.labels_mutex);
+  // Of resources that alias, the smallest says most.
+  const Binding* smallest = nullptr;
+  for (const auto& [handle, binding] : memory.bindings) {
+    const ByteRange range = binding.resource.range;
+    if (range.contains(bytes.begin) &&
+        (smallest == nullptr || range.size() < smallest->resource.range.size())) {
+      smallest = &binding;
+    }
+  }
+  if (smallest != nullptr) {
+    return smallest->created_at;
+  }
+  const bool was_there = memory.last_unbound && memory.last_unbound->range.contains(bytes.begin);
+  return was_there ? memory.last_unbound_created_at : Stack();
+}
+
 MemorySnapshot take_snapshot(CheckedAllocation& memory, ByteRange bytes) {
-  MemorySnapshot snapshot;
-  snapshot.id = memory.id();
-  snapshot.size = memory.size();
-  snapshot.type_index = memory.type_index();
-  snapshot.atom_size = memory.atom_size();
-  snapshot.is_coherent = memory.cache() == nullptr;
-  snapshot.allocated_at = symbolize(memory.allocated_at);
+  MemorySnapshot snapshot = outline_of(memory);
   if (CachedMemory* cache = memory.cache()) {
     CachedMemory::Atoms atoms = cache->classify(cache->atoms_touching({0, memory.size()}));
     snapshot.dirty = bounded(std::move(atoms.dirty));
@@ -87,6 +122,13 @@ std::vector<std::string> object_names(CheckedAllocation& memory, ByteRange bytes
       names.push_back(binding.resource.name);
     }
   }
+  return names;
+}
+
+std::vector<std::string> object_names(const MemorySnapshot& memory) {
+  std::vector<std::string> names{memory.name};
+  std::ranges::transform(memory.resources, std::back_inserter(names), &BoundResource::name);
+  std::erase(names, "");
   return names;
 }
 

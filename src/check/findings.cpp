@@ -27,14 +27,15 @@ Findings::~Findings() {
 
 void Findings::missing_flush(CheckedAllocation& memory, ByteRange bytes, std::string_view reader,
                              const Stack& submit) {
-  report({FindingKind::kMissingFlush, &memory, bytes, "submit", submit}, [&](Finding& finding) {
-    finding.message = fmt::format("{} read bytes that the host wrote and had not flushed.",
-                                  reader.empty() ? "The device" : reader);
-    finding.near_miss = describe_near_miss(memory.history, CacheCall::kFlush, bytes);
-    const ByteRange dirty = widen_to_runs(*finding.memory, finding.memory->dirty, bytes);
-    finding.fix = fmt::format("After the write and before the submit, call {}.",
-                              call_for(CacheCall::kFlush, finding, dirty));
-  });
+  report_write(
+      {FindingKind::kMissingFlush, &memory, bytes, "submit", submit}, [&](Finding& finding) {
+        finding.message = fmt::format("{} read bytes that the host wrote and had not flushed.",
+                                      reader.empty() ? "The device" : reader);
+        finding.near_miss = describe_near_miss(memory.history, CacheCall::kFlush, bytes);
+        const ByteRange dirty = widen_to_runs(*finding.memory, finding.memory->dirty, bytes);
+        finding.fix = fmt::format("After the write and before the submit, call {}.",
+                                  call_for(CacheCall::kFlush, finding, dirty));
+      });
 }
 
 void Findings::missing_invalidate(CheckedAllocation& memory, ByteRange bytes, const Stack& read) {
@@ -49,13 +50,13 @@ void Findings::missing_invalidate(CheckedAllocation& memory, ByteRange bytes, co
 
 void Findings::lost_host_write(CheckedAllocation& memory, ByteRange bytes) {
   const std::string_view culprit = function_name(CacheCall::kInvalidate);
-  report({FindingKind::kLostHostWrite, &memory, bytes, culprit, Stack::here()},
-         [&](Finding& finding) {
-           finding.message = "An invalidate threw away host writes that had not been flushed.";
-           finding.near_miss = describe_near_miss(memory.history, CacheCall::kFlush, bytes);
-           finding.fix = fmt::format("After the write and before this call, call {}.",
-                                     call_for(CacheCall::kFlush, finding, bytes));
-         });
+  report_write(
+      {FindingKind::kLostHostWrite, &memory, bytes, culprit, Stack::here()}, [&](Finding& finding) {
+        finding.message = "An invalidate threw away host writes that had not been flushed.";
+        finding.near_miss = describe_near_miss(memory.history, CacheCall::kFlush, bytes);
+        finding.fix = fmt::format("After the write and before the invalidate, call {}.",
+                                  call_for(CacheCall::kFlush, finding, bytes));
+      });
 }
 
 void Findings::lost_device_write(CheckedAllocation& memory, ByteRange bytes) {
@@ -91,38 +92,71 @@ void Findings::invalid_usage(const Misuse& misuse) {
          });
 }
 
-void Findings::sight(const Case& bug, FunctionRef<void(Finding&)> explain,
-                     FunctionRef<void(const Sighting&)> tell) {
-  const auto describe = [&](Finding& finding) {
+Sighting Findings::sighting_of(const Case& bug, FunctionRef<void(Finding&)> explain) const {
+  const ByteRange resource_bytes = bug.resource_bytes.empty() ? bug.bytes : bug.resource_bytes;
+  const auto describe = [&bug, explain, resource_bytes](Finding& finding) {
     finding.range = bug.bytes;
     finding.culprit = bug.culprit;
     if (bug.memory != nullptr) {
-      finding.memory = take_snapshot(*bug.memory, bug.bytes);
+      finding.memory = take_snapshot(*bug.memory, resource_bytes);
     }
     explain(finding);
   };
-  Sighting sighting{bug.kind, bug.stack, bug.vuid, {}, std::ref(describe), device_tag()};
+  Sighting sighting{.kind = bug.kind,
+                    .stack = bug.stack,
+                    .vuid = bug.vuid,
+                    .describe = describe,
+                    .device = device_tag(),
+                    .submitted_at = bug.submitted_at,
+                    .found_at = bug.found_at,
+                    .mapped_at = bug.mapped_at,
+                    .unmapped_at = bug.unmapped_at};
   if (bug.memory != nullptr) {
-    sighting.object_names = object_names(*bug.memory, bug.bytes);
+    sighting.object_names = object_names(*bug.memory, resource_bytes);
+    sighting.created_at = creation_of(*bug.memory, resource_bytes);
+    sighting.allocated_at = bug.memory->allocated_at;
   }
-  sighting.submitted_at = bug.submitted_at;
-  tell(sighting);
+  return sighting;
 }
 
-void Findings::report(const Case& bug, FunctionRef<void(Finding&)> explain) {
-  sight(bug, explain, [this](const Sighting& sighting) {
-    if (std::optional<Finding> finding = reporter::report(sighting)) {
-      const std::lock_guard lock(mutex_);
-      undelivered_.push_back(std::move(*finding));
-      any_undelivered_ = true;
-    }
-  });
+bool Findings::report(const Case& bug, FunctionRef<void(Finding&)> explain) {
+  return report(sighting_of(bug, explain));
+}
+
+bool Findings::report(Sighting sighting) {
+  sighting.device = device_tag();
+  std::optional<Finding> finding = reporter::report(sighting);
+  if (!finding) {
+    return false;
+  }
+  const std::lock_guard lock(mutex_);
+  undelivered_.push_back(std::move(*finding));
+  any_undelivered_ = true;
+  return true;
+}
+
+void Findings::report_write(Case bug, FunctionRef<void(Finding&)> explain) {
+  const std::optional<Stack> write = bug.memory->writes.find(bug.bytes);
+  if (write) {
+    (bug.culprit == "submit" ? bug.submitted_at : bug.found_at) = std::exchange(bug.stack, *write);
+    bug.culprit = "write";
+  }
+  const auto explain_with_hint = [&](Finding& finding) {
+    explain(finding);
+    finding.fix += write ? "" : " Under watch, origins=1 shows the line of the write.";
+  };
+  Sighting sighting = sighting_of(bug, explain_with_hint);
+  const WantedOrigins::Bug wanted{bug.kind, sighting.allocated_at, sighting.created_at};
+  const bool is_new = report(std::move(sighting));
+  if (write) {
+    wanted_origins_.remove(wanted);
+  } else if (is_new) {
+    wanted_origins_.add(wanted);
+  }
 }
 
 uint64_t Findings::suspect(const Case& bug, FunctionRef<void(Finding&)> explain) {
-  uint64_t token = 0;
-  sight(bug, explain, [&](const Sighting& sighting) { token = reporter::suspect(sighting); });
-  return token;
+  return reporter::suspect(sighting_of(bug, explain));
 }
 
 std::vector<Finding> Findings::all() const {

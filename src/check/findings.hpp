@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "check/checked_allocation.hpp"
+#include "check/origins/wanted_origins.hpp"
 
 namespace vkstale {
 
@@ -52,12 +53,23 @@ class Findings {
     Stack stack;
     std::string_view vuid;
     Stack submitted_at;
+    Stack found_at;
+    Stack mapped_at;
+    Stack unmapped_at;
+    ByteRange resource_bytes;  // Where to look for the resource, if not at `bytes`.
   };
-  void report(const Case& bug, FunctionRef<void(Finding&)> explain);
+  // True if the finding is new, and not suppressed.
+  bool report(const Case& bug, FunctionRef<void(Finding&)> explain);
+  // For a write by the host that a later call has noticed. If a trap has shown the write, it takes
+  // the call's place as the culprit. Otherwise it is wanted from now on.
+  void report_write(Case bug, FunctionRef<void(Finding&)> explain);
+  // For memory that no longer exists.
+  bool report(Sighting sighting);
   // For what may yet turn out to be legal. Gives the reporter's token.
   uint64_t suspect(const Case& bug, FunctionRef<void(Finding&)> explain);
 
   std::vector<Finding> all() const;
+  const WantedOrigins& wanted_origins() const { return wanted_origins_; }
 
   // The new findings that the program's messengers have not had yet.
   bool any_undelivered() const { return any_undelivered_.load(std::memory_order_relaxed); }
@@ -65,9 +77,10 @@ class Findings {
 
  private:
   uint64_t device_tag() const { return reinterpret_cast<uintptr_t>(this); }
-  void sight(const Case& bug, FunctionRef<void(Finding&)> explain,
-             FunctionRef<void(const Sighting&)> tell);
+  // It must not outlast its arguments.
+  Sighting sighting_of(const Case& bug, FunctionRef<void(Finding&)> explain) const;
 
+  WantedOrigins wanted_origins_;
   std::mutex mutex_;
   std::vector<Finding> undelivered_;
   std::atomic<bool> any_undelivered_ = false;

@@ -22,7 +22,7 @@ std::unique_ptr<Guard> DeviceGuards::make_guard(CheckedAllocation& memory, Side 
   const bool host = side == Side::kHost;
   return std::make_unique<Guard>(
       Guard::Target{owner_, memory.cache(), side, handle_number(memory.handle),
-                    host ? pages_touching(memory.mapped_bytes()) : memory.pages(),
+                    host ? memory.mapped_bytes() : ByteRange{0, memory.size()},
                     host ? memory.mapped_origin() : memory.engine_address(),
                     memory.unguarded_address(side), host && memory.survives_shelving()});
 }
@@ -62,8 +62,13 @@ Guard* DeviceGuards::engine_guard(CheckedAllocation& memory) {
 
 void DeviceGuards::guard_dirty_pages() {
   owner_.earn_steps(GuardOwner::Budget::kEngineReads, kStepsEarned);
+  bool has_skipped = false;
   memory_.take_host_writes(
-      [this](Allocation& memory) { dirty_.insert(&CheckedAllocation::of(memory)); });
+      [this](Allocation& memory) { dirty_.insert(&CheckedAllocation::of(memory)); },
+      [&](Allocation&) { has_skipped = true; });
+  if (has_skipped) {
+    reporter::count(Gap::kIdleMappingsSkipped);
+  }
   if (dirty_.empty()) {
     return;
   }

@@ -19,7 +19,7 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
                        } else if (access.side == Side::kDevice) {
                          verdict = races_->on_engine_access(memory, access);
                        } else {
-                         const HostTraps::Outcome outcome = races_->on_host_access(memory, access);
+                         const HostTraps::Outcome outcome = on_host_trap(memory, access);
                          verdict = outcome.verdict;
                          is_poll = outcome.is_poll;
                        }
@@ -34,6 +34,17 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
     late_->run_oldest_soon();
   }
   return verdict;
+}
+
+HostTraps::Outcome Submissions::on_host_trap(CheckedAllocation& memory,
+                                             const GuardedAccess& access) {
+  if (access.meets(Trap::kWriteOrigin)) {
+    write_traps_.on_access(memory, access);
+  }
+  if (access.meets(Trap::kUncachedRead)) {
+    uncached_.on_access(memory, access);
+  }
+  return access.meets(Trap::kRace) ? races_->on_host_access(memory, access) : HostTraps::Outcome{};
 }
 
 GuardOwner::Verdict Submissions::on_wrong_bytes(CheckedAllocation& memory,
@@ -54,9 +65,12 @@ void Submissions::after_map(CheckedAllocation& memory) {
   if (guards_) {
     const Lock lock(mutex_);
     guards_->after_map(memory);
-    if (races_) {
+    if (races_ && memory.is_checked()) {
       races_->after_map(memory);
     }
+    write_traps_.update();
+    write_traps_.after_map(memory);
+    uncached_.after_map(memory);
   }
 }
 
@@ -64,6 +78,7 @@ void Submissions::before_unmap(CheckedAllocation& memory) {
   if (guards_) {
     const Lock lock(mutex_);
     guards_->before_unmap(memory);
+    write_traps_.before_unmap(memory);
     if (races_) {
       races_->before_unmap(memory);
     }
@@ -74,6 +89,13 @@ void Submissions::before_flush(CheckedAllocation& memory, ByteRange bytes) {
   if (holds_any()) {
     const Lock lock(mutex_);
     races_->before_flush(memory, bytes);
+  }
+}
+
+void Submissions::update_write_traps() {
+  if (write_traps_.needs_update()) {
+    const Lock lock(mutex_);
+    write_traps_.update();
   }
 }
 
@@ -146,6 +168,8 @@ void Submissions::before_free(CheckedAllocation& memory) {
     loads_.before_free(memory);
     const Lock lock(mutex_);
     guards_->before_free(memory);
+    write_traps_.before_unmap(memory);
+    uncached_.before_free(memory);
     if (races_) {
       races_->before_free(memory);
     }

@@ -96,6 +96,7 @@ void Resources::remove(uint64_t handle) {
       const std::lock_guard lock(memory.labels_mutex);
       if (const auto binding = memory.bindings.find(handle); binding != memory.bindings.end()) {
         memory.last_unbound = std::move(binding->second.resource);
+        memory.last_unbound_created_at = binding->second.created_at;
       }
       memory.bindings.erase(handle);
     });
@@ -123,7 +124,8 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
                           Binding{{resource.is_image ? "image" : "buffer", resource.name, bytes},
                                   resource.usage,
                                   resource.device_may_write,
-                                  resource.is_drawn_to});
+                                  resource.is_drawn_to,
+                                  resource.created_at});
 }
 
 void Resources::rename(uint64_t handle, std::string_view name) {

@@ -40,6 +40,7 @@ struct Resource {
   uint32_t layers = 1;
 
   std::string name;
+  Stack created_at;  // May be empty.
   // Only those in host-visible memory. A disjoint image has one for each plane.
   std::pmr::vector<Place> places{heap()};
 

@@ -65,19 +65,24 @@ void count_unjudged_copies(size_t count) {
 }  // namespace
 
 Submissions::Submissions(DeviceMemory& memory, const AllocationTable& allocations,
-                         Findings& findings, Settings settings)
+                         Findings& findings, MappingChecks& mappings, Settings settings)
     : memory_(memory),
       allocations_(allocations),
       findings_(findings),
+      mappings_(mappings),
       forks_at_start_(forks_so_far()),
-      loads_(findings) {
+      loads_(findings),
+      write_traps_(findings.wanted_origins(),
+                   {.all = settings.origins && settings.checks.coherence,
+                    .to_margins = settings.origins && settings.checks.bounds}),
+      uncached_(settings.checks.performance, memory.profile(), allocations, findings) {
   if (!settings.watch) {
     return;
   }
   DeviceGuards& guards = guards_.emplace(static_cast<GuardOwner&>(*this), memory);
-  if (settings.races) {
-    races_.emplace(
-        Races::Context{memory, allocations, findings, guards, loads_, barriers_, settings.origins});
+  if (settings.holds_work) {
+    races_.emplace(Races::Context{memory, allocations, findings, guards, loads_, barriers_,
+                                  uncached_, settings.origins && settings.checks.races});
     late_.emplace(mutex_, log_, static_cast<Observer&>(*this));
     is_holding_ = true;
   }
@@ -128,6 +133,7 @@ bool Submissions::resume_holding(Lock& lock) {
   }
   if (late_ && !is_holding_ && log_.outstanding_work() == 0 && !log_.has_blocked()) {
     races_->forget_device_writes();
+    note_if_engine_is_idle();
     is_holding_ = true;
   }
   return is_holding_;
@@ -180,10 +186,29 @@ void Submissions::guard_for_work_not_held() {
   }
 }
 
+void Submissions::note_work_not_held(const Stack& submit) {
+  if (!std::exchange(engine_has_work_not_held_, true)) {
+    mappings_.before_engine_runs(&submit);
+  }
+}
+
+void Submissions::note_if_engine_is_idle() {
+  if (engine_has_work_not_held_ && log_.outstanding_work() == 0 && !log_.has_blocked()) {
+    engine_has_work_not_held_ = false;
+    mappings_.after_engine_ran();
+  }
+}
+
 void Submissions::add_batches(const QueueCall& call, std::optional<QueueCall::Copy> hold) {
   const Serial first = log_.next_serial();
   std::shared_ptr<const Stack> here =
       guards_ ? std::make_shared<const Stack>(Stack::here()) : nullptr;
+  if (here) {
+    mappings_.at_submit(*here);
+    if (!hold) {
+      note_work_not_held(*here);
+    }
+  }
   for (size_t index = 0; index < call.batches.size(); ++index) {
     const auto copy = [&] { return (*hold)(index); };
     add_batch(call, call.batches[index], here, hold ? std::optional<MakeHeld>(copy) : std::nullopt);
@@ -192,6 +217,7 @@ void Submissions::add_batches(const QueueCall& call, std::optional<QueueCall::Co
     here = here ? here : std::make_shared<const Stack>(Stack::here());
     entry->second.submit = here;
   }
+  write_traps_.update();
 }
 
 // The host may flush between the submit and an event that the work waits for. So each such wait
@@ -305,8 +331,10 @@ void Submissions::on_retired(Serial serial) {
 
 void Submissions::before_start(Serial serial, LateQueue::Cause cause) {
   Work& work = works_.at(serial);
+  mappings_.before_engine_runs(work.submit.get());
   to_result([&] {
-    if (work.has_commands) {
+    // Transfers are judged from their commands.
+    if (work.has_shaders) {
       guards_->guard_dirty_pages();
     }
     races_->before_start(work, cause == LateQueue::Cause::kHostNeedsIt);
@@ -316,11 +344,14 @@ void Submissions::before_start(Serial serial, LateQueue::Cause cause) {
 void Submissions::after_finish(Serial serial) {
   to_result([&] { races_->after_finish(works_.at(serial)); });
   works_.erase(serial);
+  mappings_.after_engine_ran();
+  to_result([&] { write_traps_.update(); });
 }
 
 // The engine runs it whenever it likes, so it races with nothing that we could tell.
 void Submissions::before_release(Serial serial) {
   Work& work = works_.at(serial);
+  note_work_not_held(work.submit_stack());
   if (work.has_commands) {
     reporter::count(Gap::kNotHeld);
     to_result([&] { guards_->guard_dirty_pages(); });

@@ -2,6 +2,8 @@
 // The functions are in submissions.cpp, waits.cpp and memory_events.cpp.
 #pragma once
 
+#include "check/mappings/mapping_checks.hpp"
+#include "check/origins/write_traps.hpp"
 #include "check/races/races.hpp"
 #include "queue/late_queue.hpp"
 
@@ -26,12 +28,13 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
  public:
   struct Settings {
     bool watch = false;
-    bool races = false;  // Needs `watch`.
+    bool holds_work = false;  // Needs `watch`.
     bool origins = false;
+    Checks checks;
   };
 
   Submissions(DeviceMemory& memory, const AllocationTable& allocations, Findings& findings,
-              Settings settings);
+              MappingChecks& mappings, Settings settings);
   ~Submissions() override;
 
   bool checks_races() const { return races_.has_value(); }
@@ -97,6 +100,8 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   void after_map(CheckedAllocation& memory);
   void before_unmap(CheckedAllocation& memory);
   void before_flush(CheckedAllocation& memory, ByteRange bytes);
+  // Call it after whatever may have made a finding about a write, or flushed one.
+  void update_write_traps();
   void after_host_copy(CheckedAllocation& memory, ByteRange bytes);
   // While the allocation is still in the table. True if blocked work may need its bytes.
   bool judge_free(CheckedAllocation& memory);
@@ -121,6 +126,8 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
                  std::optional<MakeHeld> hold);
   bool can_keep(const CheckedAllocation& memory) const;
   void guard_for_work_not_held();
+  void note_work_not_held(const Stack& submit);
+  void note_if_engine_is_idle();
   void finish_if_running(Lock& lock, std::span<const Serial> signallers);
   Serial oldest_user_of(uint64_t object) const;
   void run_or_release(Lock& lock, Serial serial);
@@ -132,11 +139,13 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   void after_finish(Serial serial) override;
   void before_release(Serial serial) override;
   Verdict on_access(const GuardedAccess& access) override;
+  HostTraps::Outcome on_host_trap(CheckedAllocation& memory, const GuardedAccess& access);
   Verdict on_wrong_bytes(CheckedAllocation& memory, const GuardedAccess& access);
 
   DeviceMemory& memory_;
   const AllocationTable& allocations_;
   Findings& findings_;
+  MappingChecks& mappings_;
   const uint64_t forks_at_start_;
 
   // Held from learning something to the end of the poisoning. A second thread that learns the same
@@ -153,6 +162,9 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   std::map<uint64_t, std::shared_ptr<CheckedAllocation>> kept_;  // By handle.
   HostBarriers barriers_;
   EngineLoads loads_;
+  WriteTraps write_traps_;
+  UncachedReads uncached_;
+  bool engine_has_work_not_held_ = false;
   std::optional<DeviceGuards> guards_;
   std::optional<Races> races_;
   bool is_holding_ = false;

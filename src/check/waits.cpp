@@ -240,6 +240,8 @@ void Submissions::learn(HostWait wait, FunctionRef<Lesson()> observe) {
   if (lesson == Lesson::kNothingNew) {
     return;
   }
+  note_if_engine_is_idle();
+  write_traps_.update();
   const Serial done = log_.done_through();
   const uint64_t retired = log_.retired_work();
   const bool may_have_more = lesson == Lesson::kUnknownWork && log_.outstanding_work() != 0;

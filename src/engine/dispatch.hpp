@@ -45,7 +45,8 @@
   X(DestroyBufferView) X(DestroyImageView) X(DestroySampler) X(DestroyPipeline) \
   X(DestroyPipelineLayout) X(DestroyDescriptorPool) X(DestroyDescriptorSetLayout) \
   X(DestroyFramebuffer) X(DestroyQueryPool) X(DestroyAccelerationStructureKHR) \
-  X(AllocateDescriptorSets) X(FreeDescriptorSets) X(ResetDescriptorPool) X(CmdBindDescriptorSets)
+  X(AllocateDescriptorSets) X(FreeDescriptorSets) X(ResetDescriptorPool) X(CmdBindDescriptorSets) \
+  X(MapMemory) X(UnmapMemory)
 
 // Those whose types are in vk/newer.hpp.
 #define VKSTALE_NEWER_DEVICE_FUNCTIONS(X) \

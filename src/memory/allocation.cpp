@@ -1,5 +1,6 @@
 #include "memory/allocation.hpp"
 
+#include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "base/log.hpp"
@@ -8,8 +9,6 @@
 
 namespace vkstale {
 namespace {
-
-constexpr Word kNewMemoryPattern = 0xdbdbdbdb;
 
 uint64_t next_id() {
   static std::atomic<uint64_t> last = 0;
@@ -58,24 +57,56 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
     explain_address_space_limit();
     throw;
   }
-  if (!slab_ || !slab_->baseline) {
-    return;
-  }
-  if (!slab_->view) {
+  if (slab_ && slab_->view) {
+    // The golden ratio spreads the seeds, so that no two allocations have the same poison nearby.
+    const auto seed = static_cast<Word>(id_ * 0x9e3779b9);
+    cache_.emplace(CachedMemory::Storage{device_plane(), *slab_->view, *slab_->baseline,
+                                         slab_->chunk.bits_of(*slab_)},
+                   size_, memory.profile().atom_size, seed);
+  } else if (slab_ && slab_->baseline) {
     snapshot_.emplace(slab_->device, *slab_->baseline);
+  }
+  if (slab_ || shared_) {
+    prepare_contents(request);
+  }
+}
+
+void Allocation::prepare_contents(const Request& request) {
+  const Options& options = memory_.options_;
+  const bool is_mappable = is_host_visible(type().propertyFlags);
+  if (options.fill_new && !request.import_fd && !request.must_be_zero) {
+    fill(bytes_of(pages()), kNewByte);
+  }
+  if (options.watch) {
+    wiped_pages_ = host_plane().existing().first_run(pages());
+    needs_canary_ = is_mappable && options.checks.bounds && !request.import_fd;
+  }
+  if (shared_ && is_mappable) {
+    device_writable_.insert(pages());
+    write_canary();  // Now, before an importer can look.
+  } else if (slab_) {
+    // Where there is only one mapping, our own look at the canary goes through it too.
+    const bool shares_canary = needs_canary_ && !is_checked();
+    slab_->poison_for_engine(shares_canary ? bytes_of(pages()).end : size_,
+                             asan::Error::kHeapBufferOverflow);
+  }
+}
+
+void Allocation::fill(ByteRange bytes, uint8_t value) {
+  if (cache_) {
+    cache_->fill(bytes, value);
     return;
   }
-
-  // The golden ratio spreads the seeds, so that no two allocations have the same poison nearby.
-  const auto seed = static_cast<Word>(id_ * 0x9e3779b9);
-  cache_.emplace(CachedMemory::Storage{device_plane(), *slab_->view, *slab_->baseline,
-                                       slab_->chunk.bits_of(*slab_)},
-                 size_, memory.profile().atom_size, seed);
-  if (memory.options_.fill_new && !request.import_fd && !request.must_be_zero) {
-    cache_->fill(kNewMemoryPattern);
+  const std::lock_guard lock(mutex_);
+  device_plane().fill(bytes, value);
+  if (snapshot_) {
+    slab_->baseline->fill(bytes, value);
   }
-  if (shared_) {
-    device_writable_.insert(pages());
+}
+
+void Allocation::write_canary() {
+  if (std::exchange(needs_canary_, false) && size_ % kPageSize != 0) {
+    fill({size_, bytes_of(pages()).end}, kCanaryByte);
   }
 }
 
@@ -110,7 +141,7 @@ Allocation::~Allocation() {
 }
 
 void Allocation::stop_tracking() {
-  if (std::exchange(in_roster_, false)) {
+  if (touches_) {
     tracked().separately_mapped.remove(*this);
   }
   if (std::exchange(tracked_, false)) {
@@ -130,7 +161,7 @@ std::byte* Allocation::engine_address() const {
 }
 
 std::byte* Allocation::unguarded_address(Side side) {
-  return side == Side::kHost && slab_->view ? slab_->view->data() : device_plane().data();
+  return (side == Side::kHost ? host_plane() : device_plane()).data();
 }
 
 uint64_t Allocation::committed_bytes() {
@@ -143,10 +174,15 @@ uint64_t Allocation::committed_bytes() {
 }
 
 void Allocation::allow_device_writes(ByteRange bytes) {
-  if (is_checked()) {
+  if (is_host_visible(type().propertyFlags)) {
     const std::lock_guard lock(mutex_);
     device_writable_.insert(pages_touching(bytes.intersect({0, size_})).intersect(pages()));
   }
+}
+
+bool Allocation::device_may_write(uint64_t page) {
+  const std::lock_guard lock(mutex_);
+  return device_writable_.contains(page);
 }
 
 void Allocation::for_each_device_writable(PageRange pages, FunctionRef<void(PageRange)> visit) {
@@ -175,6 +211,9 @@ void Allocation::after_flush(ByteRange bytes) {
 
 // Until the first map the host has no view to poison, and waits pass this allocation by.
 void Allocation::begin_tracking(Serial seen) {
+  if (memory_.maps_separately() && memory_.options_.watch) {
+    tracked().separately_mapped.add(*this, touches_ ? *touches_ : touches_.emplace(pages().size()));
+  }
   if (shared_) {
     DeviceMemory::shared_allocations().add(*this);
   }
@@ -184,56 +223,92 @@ void Allocation::begin_tracking(Serial seen) {
   take_device_writes(pages(), seen, [](PageRange) {});
 }
 
-std::byte* Allocation::map(ByteRange bytes, void* place, Serial seen) {
+void Allocation::change_touches(FunctionRef<void(MappingTouches&, PageTables&)> change) {
+  if (touches_) {
+    tracked().separately_mapped.change(*this, change);
+  }
+}
+
+// Only for a sweep of the store, which holds its lock.
+void Allocation::assume_touched_by_host(PageRange pages) {
+  if (touches_ && touches_->has_mapping()) {
+    touches_->assume_touched(pages);
+  } else {
+    slab_->chunk.assume_touched_by_host(*slab_, pages);
+  }
+}
+
+void Allocation::before_map(Serial seen) {
+  write_canary();
   if (is_checked() && !tracked_) {
     begin_tracking(seen);
   } else if (cache_ && shared_) {
     take_device_writes(pages(), seen, [](PageRange) {});
   }
+}
 
-  std::byte* origin = host_pointer_;
-  if (!is_host_import() && memory_.settings_.separate_mappings) {
-    origin = map_separately(bytes, place);
-    if (!own_mapping_) {
-      return nullptr;
-    }
-  } else if (!is_host_import()) {
-    origin = slab_ ? slab_->chunk.address_for(Side::kHost, *slab_) : engine_address();
-  }
+std::byte* Allocation::after_map(std::byte* origin, ByteRange bytes) {
   const std::lock_guard lock(mapping_mutex_);
   origin_ = origin;
   mapped_ = bytes;
   return origin_ + bytes.begin;
 }
 
-std::byte* Allocation::map_separately(ByteRange bytes, void* place) {
-  const bool watched = is_checked() && memory_.options_.watch;
-  if (watched && !in_roster_) {
-    tracked().separately_mapped.add(*this);
-    in_roster_ = true;
+std::byte* Allocation::map(ByteRange bytes, void* place, Serial seen) {
+  if (is_host_import()) {
+    return after_map(host_pointer_, bytes);
+  }
+  before_map(seen);
+  if (!memory_.settings_.separate_mappings) {
+    return after_map(slab_ ? slab_->chunk.address_for(Side::kHost, *slab_) : engine_address(),
+                     bytes);
   }
 
-  const PageRange mapped_pages = pages_touching(bytes);
-  const ByteRange whole = bytes_of(mapped_pages);
-  const FilePlace source = (slab_ && slab_->view ? *slab_->view : device_plane()).place();
-  own_mapping_ = place != nullptr ? Mapping::shared_at(place, source + whole.begin, whole.size())
-                                  : Mapping::shared(source + whole.begin, whole.size());
-  if (watched && own_mapping_) {
-    const std::lock_guard lock(mapping_mutex_);
-    tracked_pages_ = mapped_pages;
+  const ByteRange whole = bytes_of(pages_touching(bytes));
+  const FilePlace source = host_plane().place() + whole.begin;
+  Mapping mapping = place != nullptr ? Mapping::shared_at(place, source, whole.size())
+                                     : Mapping::shared(source, whole.size());
+  if (!mapping) {
+    return nullptr;
   }
-  return own_mapping_ ? own_mapping_.data() - whole.begin : nullptr;
+  std::byte* origin = mapping.data() - whole.begin;
+  own_mapping_ = std::move(mapping);
+  track_touches(origin, pages_touching(bytes));
+  return after_map(origin, bytes);
+}
+
+std::byte* Allocation::map(IsolatedRange& range, Serial seen) {
+  before_map(seen);
+  if (!range.open(host_plane().place())) {
+    return nullptr;
+  }
+  track_touches(range.origin(), pages_touching(range.bytes()));
+  return after_map(range.origin(), range.bytes());
+}
+
+void Allocation::track_touches(std::byte* origin, PageRange mapped_pages) {
+  PageRange likely = std::exchange(wiped_pages_, {}).intersect(mapped_pages);
+  change_touches([&](MappingTouches& touches, PageTables&) {
+    likely = likely.hull(touches.after_map(origin, mapped_pages));
+  });
+  // One call costs a fifth of the faults that it saves. Before Linux 5.14 it fails.
+  if (likely.size() > 1) {
+    madvise(origin + bytes_of(likely).begin, bytes_of(likely).size(), MADV_POPULATE_READ);
+  }
+}
+
+bool Allocation::reopen(IsolatedRange& range) {
+  change_touches([](MappingTouches& touches, PageTables&) { touches.assume_always_touched(); });
+  return range.open(host_plane().place());
 }
 
 void Allocation::unmap(bool reserve) {
+  change_touches([](MappingTouches& touches, PageTables& tables) { touches.before_unmap(tables); });
   const std::lock_guard lock(mapping_mutex_);
-  if (reserve) {
-    own_mapping_.leave_reserved();
+  if (reserve && own_mapping_) {
+    own_mapping_.leave_reserved({0, own_mapping_.size()});
   }
   own_mapping_ = {};
-  touches_.reset();
-  touches_lost_ = touches_lost_ || !tracked_pages_.empty();
-  tracked_pages_ = {};
   mapped_ = {};
   origin_ = nullptr;
 }
@@ -246,27 +321,6 @@ std::optional<ByteRange> Allocation::find_mapped(const void* address, uint64_t s
     return std::nullopt;
   }
   return ByteRange::sized(offset, size);
-}
-
-void Allocation::sweep_own_mapping(Chunk::Visit visit) {
-  const std::lock_guard lock(mapping_mutex_);
-  // The record of touches went with the mapping, and the writes did not.
-  if (std::exchange(touches_lost_, false)) {
-    visit(*this, pages(), [](PageRange) {});
-  }
-  if (tracked_pages_.empty()) {
-    return;
-  }
-  if (!touches_) {
-    touches_.emplace(own_mapping_.data(), tracked_pages_.size());
-  }
-  const uint64_t first = tracked_pages_.begin;
-  memory_.store_.sweep(*touches_, {0, tracked_pages_.size()},
-                       [&](PageRange run, TouchTracker::KeepHot keep_hot) {
-                         visit(*this, {first + run.begin, first + run.end}, [&](PageRange hot) {
-                           keep_hot({hot.begin - first, hot.end - first});
-                         });
-                       });
 }
 
 }  // namespace vkstale

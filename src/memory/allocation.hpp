@@ -5,6 +5,7 @@
 
 #include "cache/snapshot.hpp"
 #include "memory/device_memory.hpp"
+#include "memory/isolated_range.hpp"
 #include "memory/shared_file.hpp"
 
 namespace vkstale {
@@ -14,6 +15,12 @@ namespace vkstale {
 // in Vulkan; the rest is thread-safe.
 class Allocation {
  public:
+  // What fill_new puts in new memory.
+  static constexpr uint8_t kNewByte = 0xdb;
+  // What lies between the end of the memory and the end of its last page, under `watch`. It is no
+  // value that programs like to fill with.
+  static constexpr uint8_t kCanaryByte = 0x9d;
+
   struct Request {
     uint64_t size = 0;
     uint32_t type_index = 0;
@@ -50,7 +57,7 @@ class Allocation {
   // What the engine is to import. Null if it must allocate the memory itself.
   std::byte* engine_address() const;
 
-  // The driver's own, never guarded, mapping of what `side` sees of checked memory.
+  // The driver's own, never guarded, mapping of what `side` sees. Not for a host import.
   std::byte* unguarded_address(Side side);
 
   // The bytes of lazily allocated memory that the device has touched.
@@ -58,6 +65,8 @@ class Allocation {
 
   // Says that a resource now lets the device write `bytes`. No others are ever compared.
   void allow_device_writes(ByteRange bytes);
+  // Whether any resource has ever let the device write in this page.
+  bool device_may_write(uint64_t page);
 
   // Call it after a flush of `bytes`. They go stale in this process's other imports of the memory.
   void after_flush(ByteRange bytes);
@@ -67,7 +76,15 @@ class Allocation {
   // finished when the memory was allocated.
   std::byte* map(ByteRange bytes, void* place, Serial seen);
 
+  // The same for the bytes that `range` was made for. Null if the kernel has no room for it.
+  std::byte* map(IsolatedRange& range, Serial seen);
+
+  // Lets a range whose mapping has ended show the memory once more, for a program that goes on
+  // using it. No guard covers it, and each sweep looks at all of the memory from then on.
+  bool reopen(IsolatedRange& range);
+
   // With `reserve` the addresses stay the program's. Throws std::bad_alloc, and then stays mapped.
+  // An IsolatedRange is the caller's to close, afterwards.
   void unmap(bool reserve);
 
   // Takes the allocation out of all sweeps, and waits for those under way. The destructor does so
@@ -91,13 +108,20 @@ class Allocation {
 
   Chunk::Layout choose_layout() const;
   void take_storage(const Request& request);
+  void prepare_contents(const Request& request);
   DeviceMemory::Tracked& tracked() { return cache_ ? memory_.non_coherent_ : memory_.coherent_; }
   void for_each_device_writable(PageRange pages, FunctionRef<void(PageRange)> visit);
   Plane& device_plane() { return shared_ ? shared_->plane() : slab_->device; }
-  std::byte* map_separately(ByteRange bytes, void* place);
+  Plane& host_plane() { return slab_ && slab_->view ? *slab_->view : device_plane(); }
+  void fill(ByteRange bytes, uint8_t value);
+  void write_canary();
+  void change_touches(FunctionRef<void(MappingTouches&, PageTables&)> change);
+  void assume_touched_by_host(PageRange pages);
+  void before_map(Serial seen);
+  void track_touches(std::byte* origin, PageRange pages);
+  std::byte* after_map(std::byte* origin, ByteRange bytes);
   void begin_tracking(Serial seen);
   void take_device_writes(PageRange pages, Serial seen, TouchTracker::KeepHot changed);
-  void sweep_own_mapping(Chunk::Visit visit);
 
   DeviceMemory& memory_;
   uint64_t id_;
@@ -116,6 +140,8 @@ class Allocation {
   OrderedMutex<LockRank::kAllocation> mutex_;
   PageSet device_writable_;
   bool tracked_ = false;
+  bool needs_canary_ = false;
+  PageRange wiped_pages_;  // They came from the pool, so the program is likely to use them again.
 
   // Held to change the mapping, and by other threads than the mapper's to look at it.
   OrderedMutex<LockRank::kHostMapping> mapping_mutex_;
@@ -123,11 +149,8 @@ class Allocation {
   std::byte* origin_ = nullptr;
   Mapping own_mapping_;
 
-  // What watching needs to know of the program's writes through own_mapping_.
-  std::optional<TouchTracker> touches_;
-  PageRange tracked_pages_;
-  bool touches_lost_ = false;
-  bool in_roster_ = false;
+  // Only for checked memory under `watch`, from its first map on.
+  std::optional<MappingTouches> touches_;
 };
 
 }  // namespace vkstale

@@ -68,6 +68,7 @@ void BackingStore::give_back(Slab& slab, Reuse reuse) {
     return;
   }
   shrink_pool(kPoolBytes - slab.most_bytes_held(), kPoolSlabs - 1);
+  slab.poison_for_engine(0, asan::Error::kHeapUseAfterFree);
   pool_.push_back(&slab);
   pooled_bytes_ += slab.most_bytes_held();
 }
@@ -109,9 +110,9 @@ void BackingStore::sweep(Side side, Coherence coherence, Chunk::Visit visit) {
   }
 }
 
-void BackingStore::sweep(TouchTracker& touches, PageRange pages, TouchTracker::Visit visit) {
+void BackingStore::with_page_tables(FunctionRef<void(PageTables&)> use) {
   const std::lock_guard lock(mutex_);
-  touches.sweep(page_tables(), pages, PageTables::swap_mark(), visit);
+  use(page_tables());
 }
 
 }  // namespace vkstale

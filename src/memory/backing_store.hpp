@@ -36,8 +36,8 @@ class BackingStore {
   // Visits the tenants' pages that `side` has touched since the last sweep began.
   void sweep(Side side, Coherence coherence, Chunk::Visit visit);
 
-  // The same for a mapping that is not part of a chunk.
-  void sweep(TouchTracker& touches, PageRange pages, TouchTracker::Visit visit);
+  // Runs `use` with the lock that covers the page tables, and every TouchTracker of the device.
+  void with_page_tables(FunctionRef<void(PageTables&)> use);
 
  private:
   Slab* take_from_pool(uint64_t pages, Chunk::Layout layout);

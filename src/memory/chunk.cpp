@@ -20,7 +20,13 @@ Slab::Slab(Chunk& home, uint64_t first_page, uint64_t pages)
   }
 }
 
+void Slab::poison_for_engine(uint64_t offset, asan::Error error) {
+  const uint64_t end = Chunk::footprint(page_count()) * kPageSize;
+  engine_poison.set(chunk.address_for(Side::kDevice, *this) + offset, end - offset, error);
+}
+
 void Slab::wipe() {
+  engine_poison.clear();
   device.wipe();
   if (baseline) {
     baseline->wipe();
@@ -98,6 +104,12 @@ PageBits* Chunk::bits_of(const Slab& slab) const {
   return reinterpret_cast<PageBits*>(bits_.data()) + slab.first;
 }
 
+void Chunk::assume_touched_by_host(const Slab& slab, PageRange pages) {
+  if (program_) {
+    program_->touches.assume_touched(PageRange::sized(slab.first + pages.begin, pages.size()));
+  }
+}
+
 void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit) {
   std::optional<Window>& window = side == Side::kDevice ? engine_ : program_;
   if (!window || slabs_.empty()) {
@@ -113,15 +125,8 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
       const Slab& slab = entry->second;
       const PageRange part = run.intersect(PageRange::sized(slab.first, slab.page_count()));
       if (slab.tenant != nullptr && !part.empty()) {
-        visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first}, [&](PageRange hot) {
-          const PageRange changed = PageRange::sized(slab.first + hot.begin, hot.size());
-          keep(changed);
-          // The guard over a table's worth of stale pages takes the program's table away.
-          if (side == Side::kDevice && layout_ == Layout::kWatched &&
-              changed.size() >= kTablePages) {
-            program_->touches.assume_touched(changed);
-          }
-        });
+        visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first},
+              [&](PageRange hot) { keep(PageRange::sized(slab.first + hot.begin, hot.size())); });
       }
     }
   });

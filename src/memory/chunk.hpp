@@ -5,6 +5,7 @@
 #include <map>
 #include <optional>
 
+#include "base/asan.hpp"
 #include "cache/cached_memory.hpp"
 #include "cache/touch_tracker.hpp"
 #include "memory/free_list.hpp"
@@ -30,6 +31,8 @@ struct Slab {
     return page_count() * kPageSize * (view ? 3 : baseline ? 2 : 1);
   }
   void wipe();
+  // Has AddressSanitizer stop the engine at any byte from `offset` to the end of the spare page.
+  void poison_for_engine(uint64_t offset, asan::Error error);
 
   Chunk& chunk;
   uint64_t first;
@@ -37,6 +40,7 @@ struct Slab {
   std::optional<Plane> view;      // For non-coherent memory.
   std::optional<Plane> baseline;  // For that, and for the snapshot of coherent memory.
   Allocation* tenant = nullptr;
+  asan::Poison engine_poison;
 };
 
 // Not thread-safe.
@@ -69,6 +73,9 @@ class Chunk {
 
   // Visits the tenants' pages that `side` has touched.
   void sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit);
+
+  // Makes the next sweep for the host visit these pages of a slab.
+  void assume_touched_by_host(const Slab& slab, PageRange pages);
 
   // The pages that a chunk needs for a slab.
   static uint64_t footprint(uint64_t pages) { return pages + 1; }

@@ -21,7 +21,13 @@ void DeviceMemory::take_device_writes(Serial seen) {
   }
   store_.sweep(Side::kDevice, Coherence::kNonCoherent,
                [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
-                 allocation.take_device_writes(pages, seen, keep_hot);
+                 allocation.take_device_writes(pages, seen, [&](PageRange changed) {
+                   keep_hot(changed);
+                   // The guard over a table's worth of stale pages takes the program's table away.
+                   if (changed.size() >= kTablePages) {
+                     allocation.assume_touched_by_host(changed);
+                   }
+                 });
                });
 }
 
@@ -32,7 +38,8 @@ void DeviceMemory::take_shared_writes() {
   });
 }
 
-void DeviceMemory::take_host_writes(FunctionRef<void(Allocation&)> dirty) {
+void DeviceMemory::take_host_writes(FunctionRef<void(Allocation&)> dirty,
+                                    MappingSweeper::Skip skip) {
   if (non_coherent_.ever_mapped == 0) {
     return;
   }
@@ -40,21 +47,21 @@ void DeviceMemory::take_host_writes(FunctionRef<void(Allocation&)> dirty) {
     allocation.cache()->take_host_writes(pages, [&](PageRange) { dirty(allocation); });
   };
   store_.sweep(Side::kHost, Coherence::kNonCoherent, look);
-  non_coherent_.separately_mapped.visit_all(
-      [&](Allocation& allocation) { allocation.sweep_own_mapping(look); });
+  non_coherent_.separately_mapped.sweep(look, skip);
 }
 
-void DeviceMemory::sweep_coherent(Side side, Chunk::Visit visit) {
+void DeviceMemory::sweep_coherent_for_host(Chunk::Visit visit, MappingSweeper::Skip skip) {
+  if (coherent_.ever_mapped != 0) {
+    store_.sweep(Side::kHost, Coherence::kCoherent, visit);
+    coherent_.separately_mapped.sweep(visit, skip);
+  }
+}
+
+void DeviceMemory::sweep_coherent_for_device(Chunk::Visit visit) {
   if (coherent_.ever_mapped == 0) {
     return;
   }
-  if (side == Side::kHost) {
-    store_.sweep(side, Coherence::kCoherent, visit);
-    coherent_.separately_mapped.visit_all(
-        [&](Allocation& allocation) { allocation.sweep_own_mapping(visit); });
-    return;
-  }
-  store_.sweep(side, Coherence::kCoherent,
+  store_.sweep(Side::kDevice, Coherence::kCoherent,
                [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
                  allocation.for_each_device_writable(
                      pages, [&](PageRange run) { visit(allocation, run, keep_hot); });

@@ -5,6 +5,7 @@
 
 #include "memory/backing_store.hpp"
 #include "memory/heaps.hpp"
+#include "memory/mapping_sweeper.hpp"
 #include "profile/profile.hpp"
 
 namespace vkstale {
@@ -19,6 +20,7 @@ class DeviceMemory {
     // A program that places mappings or keeps their addresses may do as it likes with those
     // addresses afterwards, so it must never be given a pointer into a chunk.
     bool separate_mappings = false;
+    bool isolated_mappings = false;  // The checks give mappings an IsolatedRange where they can.
     bool sparse = false;
     bool snapshots = false;  // Of coherent memory, which the race checks need.
   };
@@ -26,6 +28,10 @@ class DeviceMemory {
   DeviceMemory(const Profile& profile, const Options& options, Heaps& heaps, Settings settings);
 
   const Profile& profile() const { return profile_; }
+  // Whether a mapping may be one of its own, and not a chunk's.
+  bool maps_separately() const {
+    return settings_.separate_mappings || settings_.isolated_mappings;
+  }
 
   // Poisons the host's view of all that the device has written. `seen` is the work that had
   // finished before the last call.
@@ -36,11 +42,12 @@ class DeviceMemory {
 
   // Updates the dirty bitmaps, and visits allocations that have dirty pages, perhaps repeatedly.
   // It sees the writes through the program's own mappings, which exist only when watching.
-  void take_host_writes(FunctionRef<void(Allocation&)> dirty);
+  void take_host_writes(FunctionRef<void(Allocation&)> dirty, MappingSweeper::Skip skip);
 
-  // Visits the pages of coherent memory that `side` may have written since the last such call. It
-  // covers the allocations that have a snapshot and have been mapped.
-  void sweep_coherent(Side side, Chunk::Visit visit);
+  // These visit the pages of coherent memory that one side may have written since the last such
+  // call. They cover the allocations that have a snapshot and have been mapped.
+  void sweep_coherent_for_device(Chunk::Visit visit);
+  void sweep_coherent_for_host(Chunk::Visit visit, MappingSweeper::Skip skip);
 
  private:
   friend Allocation;
@@ -62,6 +69,12 @@ class DeviceMemory {
     std::pmr::set<Allocation*> members_{heap()};
   };
 
+  // The live allocations of one coherence that sweeps visit.
+  struct Tracked {
+    std::atomic<uint64_t> ever_mapped = 0;
+    MappingSweeper separately_mapped;
+  };
+
   Counted count_allocation();
   static Roster& shared_allocations();
 
@@ -72,13 +85,8 @@ class DeviceMemory {
   BackingStore store_;
   std::atomic<uint64_t> allocations_ = 0;
 
-  // The live allocations of one coherence that sweeps visit.
-  struct Tracked {
-    std::atomic<uint64_t> ever_mapped = 0;
-    Roster separately_mapped;
-  };
-  Tracked non_coherent_;
-  Tracked coherent_;
+  Tracked non_coherent_{0, MappingSweeper(store_)};
+  Tracked coherent_{0, MappingSweeper(store_)};
 };
 
 }  // namespace vkstale

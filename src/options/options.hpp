@@ -58,8 +58,8 @@ struct Options {
   std::string suppressions;
   std::vector<std::string> inherited_suppressions;  // Other files, from enclosing runs.
 
-  // Whether submissions are held, so that their races can be checked.
-  bool holds_work() const { return watch && checks.races; }
+  // Whether submissions are held, so that the device's accesses can be told from the host's.
+  bool holds_work() const { return watch && (checks.races || checks.performance); }
 
   bool operator==(const Options&) const = default;
 };

@@ -24,32 +24,34 @@ namespace vkstale {
   X(kDeviceListing, "device_listings", "device listing", "device listings", kNowhere)
 
 // The enumerator, its key in a JSON report, and what the user is told.
-#define VKSTALE_GAPS(X)                                                                           \
-  X(kNotWatched, "not-watched", "reads of a mapping were not watched, because of watch=0")        \
-  X(kStepsSpent, "steps-spent",                                                                   \
-    "a page lost its guard, because the budget of single steps was used up")                      \
-  X(kCannotStep, "cannot-step",                                                                   \
-    "a page lost its guard, because an access could not be let through alone")                    \
-  X(kGuardsSpent, "guards-spent",                                                                 \
-    "pages went without a guard, because the process had too many guards already")                \
-  X(kNoFaultHandler, "no-fault-handler",                                                          \
-    "pages went without a guard, because a fault would not have reached vkstale")                 \
-  X(kSystemCall, "system-call", "a page lost its guard, so that a system call could use it")      \
-  X(kLoadMayBeIdle, "load-may-be-idle",                                                           \
-    "the engine loaded bytes that were unflushed or changed in flight, which the shader may not " \
-    "have read")                                                                                  \
-  X(kCopyNotJudged, "copy-not-judged",                                                            \
-    "a copy command ran at an unknown time, or read bytes that vkstale cannot work out")          \
-  X(kNotHeld, "not-held",                                                                         \
-    "a submission went to the engine at once, so its races were not checked")                     \
-  X(kHostReadsNotWatched, "host-reads-not-watched",                                               \
-    "the host's reads were not watched while work was held, because the budget of "               \
-    "faults was used up")                                                                         \
-  X(kReadMayBePoll, "read-may-be-poll",                                                           \
-    "the host read bytes that were in flight, perhaps to poll them")                              \
-  X(kTooManyMappings, "too-many-mappings",                                                        \
-    "a mapping got no guard pages, because too many mappings were live")                          \
-  X(kUncachedNotFollowed, "uncached-not-followed",                                                \
+#define VKSTALE_GAPS(X)                                                                            \
+  X(kNotWatched, "not-watched", "reads of a mapping were not watched, because of watch=0")         \
+  X(kStepsSpent, "steps-spent",                                                                    \
+    "a page lost its guard, because the budget of single steps was used up")                       \
+  X(kCannotStep, "cannot-step",                                                                    \
+    "a page lost its guard, because an access could not be let through alone")                     \
+  X(kGuardsSpent, "guards-spent",                                                                  \
+    "pages went without a guard, because the process had too many guards already")                 \
+  X(kNoFaultHandler, "no-fault-handler",                                                           \
+    "pages went without a guard, because a fault would not have reached vkstale")                  \
+  X(kSystemCall, "system-call", "a page lost its guard, so that a system call could use it")       \
+  X(kLoadMayBeIdle, "load-may-be-idle",                                                            \
+    "the engine loaded bytes that were unflushed or changed in flight, which the shader may not "  \
+    "have read")                                                                                   \
+  X(kCopyNotJudged, "copy-not-judged",                                                             \
+    "a copy command ran at an unknown time, or read bytes that vkstale cannot work out")           \
+  X(kNotHeld, "not-held",                                                                          \
+    "a submission went to the engine at once, so its races were not checked")                      \
+  X(kHostReadsNotWatched, "host-reads-not-watched",                                                \
+    "the host's reads were not watched while work was held, because the budget of "                \
+    "faults was used up")                                                                          \
+  X(kReadMayBePoll, "read-may-be-poll",                                                            \
+    "the host read bytes that were in flight, perhaps to poll them")                               \
+  X(kTooManyMappings, "too-many-mappings",                                                         \
+    "a mapping got no guard pages, because too many mappings were live")                           \
+  X(kIdleMappingsSkipped, "idle-mappings-skipped",                                                 \
+    "writes through mappings that had been idle were not looked for, because there were too many") \
+  X(kUncachedNotFollowed, "uncached-not-followed",                                                 \
     "the host's reads of uncached memory were not followed, so they were not added up")
 
 #define VKSTALE_ENUMERATOR(name, ...) name,

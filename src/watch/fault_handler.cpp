@@ -7,6 +7,7 @@
 #include "base/log.hpp"
 #include "report/reporter.hpp"
 #include "watch/earlier_threads.hpp"
+#include "watch/forbidden_range.hpp"
 #include "watch/guard.hpp"
 #include "watch/handler_context.hpp"
 #include "watch/libc_code.hpp"
@@ -80,7 +81,9 @@ class Fault {
             .reads = access_.reads,
             .writes = access_.writes,
             .wholesale = wholesale,
-            .lead = in_later_lane_ ? 0 : bytes.begin - std::min(first, bytes.begin)};
+            .lead = in_later_lane_ ? 0 : bytes.begin - std::min(first, bytes.begin),
+            .traps = guard_.traps_among(PageRange::sized(page_, 1)),
+            .operand = bytes.hull(guard_.bytes_at(access_.addresses.intersect(page_addresses_)))};
   }
 
   // Lets an innocent access succeed, and if possible keeps the guard up for the next.
@@ -96,7 +99,8 @@ class Fault {
 
   void give_up_page(Gap reason) {
     const PageRange page = PageRange::sized(page_, 1);
-    if (guard_.traps().contains(page_) || guard_.try_find_wrong(bytes_of(page)) != ByteRange{}) {
+    const bool checks_races = guard_.traps_among(page)[static_cast<size_t>(Trap::kRace)];
+    if (checks_races || guard_.try_find_wrong(bytes_of(page)) != ByteRange{}) {
       reporter::count(reason);
     }
     guard_.drop_locked(page);
@@ -253,22 +257,51 @@ void resolve(std::unique_lock<SpinLock>& lock, Guard* guard, uintptr_t address,
   fault->let_through();
 }
 
+// False if the address is not forbidden, or if the program cannot safely go on.
+bool resolve_forbidden(std::unique_lock<SpinLock>& lock, uintptr_t address, ucontext_t& context) {
+  const ForbiddenRange* range = GuardRegistry::get().forbidding(address);
+  if (range == nullptr) {
+    return false;
+  }
+  const MemoryAccess decoded = decode_access(context.uc_mcontext, address);
+  const ByteRange page = ByteRange::sized(align_down(address, kPageSize), kPageSize);
+  const ByteRange addresses = decoded.addresses.intersect(page).hull(ByteRange::sized(address, 1));
+  GuardOwner& owner = range->owner();
+  GuardedAccess access = range->describe(addresses, faulted_on_write(context.uc_mcontext));
+
+  relay::announce();
+  lock.unlock();
+  access.stack = Stack::interrupted_at(context.uc_mcontext);
+  const GuardOwner::Verdict verdict = relay::hand_over(owner, access);
+  lock.lock();
+  // If the range has gone meanwhile, the instruction meets whatever is there now.
+  ForbiddenRange* still = GuardRegistry::get().forbidding(address);
+  return verdict == GuardOwner::Verdict::kKeep || still == nullptr || still->let_through(page);
+}
+
 bool handle_fault(uintptr_t address, ucontext_t& context) {
   GuardRegistry& registry = GuardRegistry::get();
   std::unique_lock lock(registry.lock);
   Guard* guard = registry.covering(address);
   if (guard == nullptr) {
-    return false;
+    return resolve_forbidden(lock, address, context);
   }
-  const int allowed = guard->program_protection(guard->page_at(address));
+  const uint64_t page = guard->page_at(address);
+  const int allowed = guard->program_protection(page);
   if (faulted_on_write(context.uc_mcontext) ? (allowed & PROT_WRITE) == 0 : allowed == PROT_NONE) {
     return false;
   }
-  if (!guard->is_shut(guard->page_at(address))) {
+  if (!guard->is_shut(page)) {
     // Either it was opened while the signal was on its way, or the protection is the program's.
     return std::exchange(retries.openings_seen, registry.openings) != registry.openings;
   }
 
+  if (!faulted_on_write(context.uc_mcontext) && guard->is_only_for_writes(page)) {
+    if (!guard->open_for_reading(page)) {
+      guard->drop_locked(PageRange::sized(page, 1));
+    }
+    return true;
+  }
   resolve(lock, guard, address, context);
   return true;
 }

@@ -10,6 +10,8 @@ namespace {
 // Each run of guarded pages costs two of the process's 65,530 kernel mappings.
 constexpr int64_t kRunsToStopRaising = 4096;
 constexpr int64_t kRunsToStartDropping = 6144;
+// Of one guard. They split its raised runs further.
+constexpr int kMostReadableRuns = 4;
 
 // Enough to read each word of a page twice. A write tells nothing, and is soon given up on.
 constexpr int kStepsInAPage = 2 * kPageWords + 64;
@@ -41,10 +43,13 @@ bool GuardOwner::spend_step(Budget budget, bool reading) {
 
 Guard::Guard(const Target& target)
     : target_(target),
-      raised_(target.pages.end),
-      for_cache_(target.pages.end),
-      traps_(target.pages.end),
-      shelf_(target.origin, target.pages.end),
+      pages_(pages_touching(target.mapped)),
+      raised_(pages_.end),
+      for_cache_(pages_.end),
+      traps_(pages_.end),
+      traps_by_purpose_{PageSet(pages_.end), PageSet(pages_.end), PageSet(pages_.end)},
+      readable_(pages_.end),
+      shelf_(target.origin, pages_.end),
       states_(heap()) {
   const SignalSafeLock held(registry().lock);
   registry().add(*this);
@@ -52,15 +57,15 @@ Guard::Guard(const Target& target)
 
 Guard::~Guard() {
   const SignalSafeLock held(registry().lock);
-  drop_locked(target_.pages);
+  drop_locked(pages_);
   if (special_pages_ != 0) {
-    set_protection(target_.pages, kReadAndWrite);  // The addresses may serve another allocation.
+    set_protection(pages_, kReadAndWrite);  // The addresses may serve another allocation.
   }
   registry().remove(*this);
 }
 
 ByteRange Guard::addresses() const {
-  const ByteRange bytes = bytes_of(target_.pages);
+  const ByteRange bytes = bytes_of(pages_);
   return ByteRange::sized(address_of(target_.origin) + bytes.begin, bytes.size());
 }
 
@@ -81,37 +86,62 @@ void Guard::raise_around(PageRange pages, FunctionRef<void(Writers)> poison) {
   const bool is_plain = special_pages_ == 0;
   // Protecting them once more closes any page that is open for a single step.
   const bool shut = raise_locked(pages, target_.may_shelve && is_plain) && is_plain &&
-                    target_.pages.contains(pages) && protect(pages, Access::kShut);
+                    pages_.contains(pages) && protect(pages, Access::kShut);
   raise_for_cache(pages);
   poison(shut ? Writers::kNone : Writers::kPossible);
 }
 
 void Guard::raise_for_cache(PageRange pages) {
-  raised_.for_each_run(pages.intersect(target_.pages),
-                       [this](PageRange run) { for_cache_.insert(run); });
+  raised_.for_each_run(pages.intersect(pages_), [this](PageRange run) { for_cache_.insert(run); });
 }
 
-void Guard::set_traps(const PageSet& pages, const PageMasks* bytes) {
+void Guard::set_traps(Trap purpose, const PageSet& pages, const PageMasks* bytes) {
   const SignalSafeLock held(registry().lock);
   trapped_bytes_ = bytes;
-  traps_.for_each_run(target_.pages, [&](PageRange run) {
-    pages.for_each_gap(run, [&](PageRange unwanted) {
-      traps_.erase(unwanted);
-      for_cache_.for_each_gap(unwanted, [this](PageRange gap) { drop_locked(gap); });
-    });
+  PageSet& own = traps_for(purpose);
+  own.for_each_run(pages_, [&](PageRange run) {
+    pages.for_each_gap(run, [&](PageRange unwanted) { lift_locked(purpose, unwanted); });
   });
-  pages.for_each_run(target_.pages, [&](PageRange run) {
-    traps_.for_each_gap(run, [&](PageRange wanted) {
+  pages.for_each_run(pages_, [&](PageRange run) {
+    own.for_each_gap(run, [&](PageRange wanted) {
       if (raise_locked(wanted, false)) {
+        own.insert(wanted);
         traps_.insert(wanted);
       }
     });
   });
 }
 
-bool Guard::has_trap(uint64_t page) const {
+void Guard::lift_traps(Trap purpose, PageRange pages) {
   const SignalSafeLock held(registry().lock);
-  return target_.pages.contains(page) && traps_.contains(page) && is_shut(page);
+  traps_for(purpose).for_each_run(pages.intersect(pages_),
+                                  [&](PageRange run) { lift_locked(purpose, run); });
+  trapped_bytes_ = traps_.first_run(pages_).empty() ? nullptr : trapped_bytes_;
+}
+
+void Guard::lift_locked(Trap purpose, PageRange pages) {
+  traps_for(purpose).erase(pages);
+  traps_.erase(pages);
+  for (const PageSet& others : traps_by_purpose_) {
+    others.for_each_run(pages, [this](PageRange run) { traps_.insert(run); });
+  }
+  traps_.for_each_gap(pages, [this](PageRange untrapped) {
+    for_cache_.for_each_gap(untrapped, [this](PageRange gap) { drop_locked(gap); });
+  });
+}
+
+bool Guard::has_trap(Trap purpose, uint64_t page) const {
+  const SignalSafeLock held(registry().lock);
+  return pages_.contains(page) && is_shut(page) &&
+         traps_by_purpose_[static_cast<size_t>(purpose)].contains(page);
+}
+
+std::bitset<kTrapPurposes> Guard::traps_among(PageRange pages) const {
+  std::bitset<kTrapPurposes> found;
+  for (size_t purpose = 0; purpose < kTrapPurposes; ++purpose) {
+    found[purpose] = !traps_by_purpose_[purpose].first_run(pages).empty();
+  }
+  return found;
 }
 
 ByteRange Guard::trapped_among(ByteRange bytes) const {
@@ -127,7 +157,7 @@ ByteRange Guard::trapped_among(ByteRange bytes) const {
 }
 
 bool Guard::raise_locked(PageRange pages, bool shelve) {
-  pages = pages.intersect(target_.pages);
+  pages = pages.intersect(pages_);
   if (pages.empty()) {
     return false;
   }
@@ -137,7 +167,7 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
     }
     return false;
   }
-  states_.resize(target_.pages.end);
+  states_.resize(pages_.end);
   for (uint64_t page = pages.begin; page < pages.end; ++page) {
     states_[page].steps_taken = 0;
   }
@@ -150,12 +180,15 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
     }
     failed = !protect(gap, Access::kShut) || failed;
   });
+  readable_.for_each_run(pages,
+                         [&](PageRange run) { failed = !protect(run, Access::kShut) || failed; });
+  readable_.erase(pages);
   raised_.insert(pages);
   any_raised_ = true;
   registry().raised_runs += runs_near(pages) - runs_before;
   if (failed) {
     reporter::count(Gap::kGuardsSpent);
-    drop_locked(target_.pages);
+    drop_locked(pages_);
   }
   return !failed;
 }
@@ -163,7 +196,7 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
 void Guard::drop(PageRange pages) {
   if (any_raised_) {
     const SignalSafeLock held(registry().lock);
-    pages = pages.intersect(target_.pages);
+    pages = pages.intersect(pages_);
     for_cache_.erase(pages);
     traps_.for_each_gap(pages, [this](PageRange gap) { drop_locked(gap); });
   }
@@ -174,7 +207,7 @@ void Guard::drop(PageRange pages) {
 void Guard::after_invalidate(PageRange pages) {
   if (any_raised_ && registry().has_unseen_calls) {
     const SignalSafeLock held(registry().lock);
-    if (!for_cache_.first_run(pages.intersect(target_.pages)).empty()) {
+    if (!for_cache_.first_run(pages.intersect(pages_)).empty()) {
       reporter::count(Gap::kSystemCall);
       drop_locked(pages);
     }
@@ -182,26 +215,30 @@ void Guard::after_invalidate(PageRange pages) {
 }
 
 void Guard::drop_locked(PageRange pages) {
-  pages = pages.intersect(target_.pages);
+  pages = pages.intersect(pages_);
   if (raised_.first_run(pages).empty()) {
     return;
   }
   // Dropping the middle of a run makes two. Dropping everything never needs another mapping.
-  if (pages != target_.pages &&
+  if (pages != pages_ &&
       (registry().raised_runs >= kRunsToStartDropping || !protect(pages, Access::kOpen))) {
     reporter::count(Gap::kGuardsSpent);
-    pages = target_.pages;
+    pages = pages_;
   }
-  if (pages == target_.pages) {
+  if (pages == pages_) {
     protect(pages, Access::kOpen);
   }
   const int64_t runs_before = runs_near(pages);
   raised_.erase(pages);
+  readable_.erase(pages);
   for_cache_.erase(pages);
   traps_.erase(pages);
+  for (PageSet& traps : traps_by_purpose_) {
+    traps.erase(pages);
+  }
   registry().raised_runs += runs_near(pages) - runs_before;
   ++registry().openings;
-  any_raised_ = !raised_.first_run(target_.pages).empty();
+  any_raised_ = !raised_.first_run(pages_).empty();
 }
 
 std::optional<ByteRange> Guard::try_find_wrong(ByteRange bytes) const {
@@ -210,6 +247,30 @@ std::optional<ByteRange> Guard::try_find_wrong(ByteRange bytes) const {
   }
   return target_.side == Side::kHost ? target_.cache->try_find_poison(bytes)
                                      : target_.cache->try_find_unflushed(bytes);
+}
+
+bool Guard::is_only_for_writes(uint64_t page) const {
+  const std::bitset<kTrapPurposes> traps = traps_among(PageRange::sized(page, 1));
+  return !for_cache_.contains(page) && traps.count() == 1 &&
+         traps[static_cast<size_t>(Trap::kWriteOrigin)];
+}
+
+bool Guard::open_for_reading(uint64_t page) {
+  if (special_pages_ != 0) {
+    return false;
+  }
+  int runs = 0;
+  readable_.for_each_run(pages_, [&](PageRange) { ++runs; });
+  if (runs >= kMostReadableRuns) {
+    readable_.for_each_run(pages_, [this](PageRange run) { protect(run, Access::kShut); });
+    readable_.clear();
+  }
+  PageRange run = PageRange::sized(page, 1);
+  while (run.end < pages_.end && run.size() < kTablePages && is_only_for_writes(run.end)) {
+    ++run.end;
+  }
+  readable_.insert(run);
+  return set_protection(run, PROT_READ);
 }
 
 bool Guard::open(uint64_t page) {
@@ -268,7 +329,7 @@ int Guard::program_protection(uint64_t page) const {
 
 void Guard::change_states(PageRange pages, FunctionRef<void(PageState&)> change) {
   try {
-    states_.resize(target_.pages.end);
+    states_.resize(pages_.end);
   } catch (const std::bad_alloc&) {
     return;  // Then no page has been raised either.
   }
@@ -312,7 +373,7 @@ bool Guard::set_protection(PageRange pages, int protection) {
 int64_t Guard::runs_near(PageRange pages) const {
   const PageRange near{std::max<uint64_t>(pages.begin, 1) - 1, pages.end + 1};
   int64_t runs = 0;
-  raised_.for_each_run(near.intersect(target_.pages), [&](PageRange) { ++runs; });
+  raised_.for_each_run(near.intersect(pages_), [&](PageRange) { ++runs; });
   return runs;
 }
 

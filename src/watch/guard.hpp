@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <bitset>
 #include <vector>
 
 #include "cache/byte_mask.hpp"
@@ -12,11 +13,16 @@
 
 namespace vkstale {
 
+// What a trap on a page is for. Each purpose sets and lifts its traps without regard to the others.
+enum class Trap { kRace, kWriteOrigin, kUncachedRead };
+inline constexpr size_t kTrapPurposes = 3;
+
 // An access that a guard has stopped, and that its owner is to hear of.
 struct GuardedAccess {
   enum class Reason {
     kWrongBytes,  // It reads bytes that are stale, or unflushed.
     kTrap,        // It touches a page that the owner has set a trap on.
+    kForbidden,   // It touches a ForbiddenRange. Then `bytes` are addresses.
   };
 
   Reason reason;
@@ -29,7 +35,13 @@ struct GuardedAccess {
       false;          // Part of a bulk copy or a gather, of which the reader may use only some.
   uint64_t lead = 0;  // How far into the instruction's operand `bytes` begin.
   pid_t thread = 0;
-  Stack stack;  // Empty for the device.
+  Stack stack;                       // Empty for the device.
+  std::bitset<kTrapPurposes> traps;  // Those that are set where it touches.
+  // All that the instruction touches in the page. Where the C library may read more than it was
+  // given, `bytes` are only what is certain.
+  ByteRange operand;
+
+  bool meets(Trap purpose) const { return traps[static_cast<size_t>(purpose)]; }
 };
 
 // What all the guards of a device share.
@@ -65,7 +77,7 @@ class Guard final : public PageGuard {
     CachedMemory* cache;  // Null for memory that is not non-coherent.
     Side side;
     uint64_t tag;
-    PageRange pages;       // Those that are mapped.
+    ByteRange mapped;
     std::byte* origin;     // Where the mapping has, or would have, the allocation's first byte.
     std::byte* unguarded;  // The same in a mapping that is never guarded.
     bool may_shelve;       // Whether page tracking can do without the mapping's page tables.
@@ -83,12 +95,13 @@ class Guard final : public PageGuard {
   void drop(PageRange pages) override;
   void after_invalidate(PageRange pages) override;
 
-  // Makes `pages` the traps. The owner hears of every access to one by the host. Of the engine's,
-  // it hears of those to `bytes`, or with null of all. `bytes` must stay as they are until the next
-  // call.
-  void set_traps(const PageSet& pages, const PageMasks* bytes = nullptr);
+  // Makes `pages` the traps of one purpose. The owner hears of every access to one by the host. Of
+  // the engine's, it hears of those to `bytes`, or with null of all. `bytes` must stay as they are
+  // until the next call.
+  void set_traps(Trap purpose, const PageSet& pages, const PageMasks* bytes = nullptr);
+  void lift_traps(Trap purpose, PageRange pages);
   // False too if the page has been given up since it was set.
-  bool has_trap(uint64_t page) const;
+  bool has_trap(Trap purpose, uint64_t page) const;
 
   const Target& target() const { return target_; }
   ByteRange addresses() const;
@@ -102,6 +115,7 @@ class Guard final : public PageGuard {
 
   const PageSet& raised() const { return raised_; }
   const PageSet& traps() const { return traps_; }
+  std::bitset<kTrapPurposes> traps_among(PageRange pages) const;
   // Those of `bytes`, which lie in one page, that the owner wants to hear of.
   ByteRange trapped_among(ByteRange bytes) const;
   // Whether it is we who make the page inaccessible.
@@ -111,6 +125,11 @@ class Guard final : public PageGuard {
   // Those of `bytes`, which lie in one page, that a read would get wrong. Nothing if the cache is
   // too busy to tell.
   std::optional<ByteRange> try_find_wrong(ByteRange bytes) const;
+
+  // Whether only writes to this raised page matter.
+  bool is_only_for_writes(uint64_t page) const;
+  // Lets reads of that page, and of such pages after it, go on with no fault. False if it cannot.
+  bool open_for_reading(uint64_t page);
 
   // Lifts and restores the protection of a raised page, for one instruction.
   bool open(uint64_t page);
@@ -137,15 +156,20 @@ class Guard final : public PageGuard {
 
   bool raise_locked(PageRange pages, bool shelve);
   void raise_for_cache(PageRange pages);
+  void lift_locked(Trap purpose, PageRange pages);
+  PageSet& traps_for(Trap purpose) { return traps_by_purpose_[static_cast<size_t>(purpose)]; }
   void change_states(PageRange pages, FunctionRef<void(PageState&)> change);
   bool protect(PageRange pages, Access access);
   bool set_protection(PageRange pages, int protection);
   int64_t runs_near(PageRange pages) const;
 
   Target target_;
+  PageRange pages_;  // Those that are mapped.
   PageSet raised_;
   PageSet for_cache_;
-  PageSet traps_;
+  PageSet traps_;  // Of any purpose.
+  std::array<PageSet, kTrapPurposes> traps_by_purpose_;
+  PageSet readable_;  // Raised pages that open_for_reading() has opened.
   const PageMasks* trapped_bytes_ = nullptr;
   Shelf shelf_;
   std::pmr::vector<PageState> states_;  // Empty until it is first needed.

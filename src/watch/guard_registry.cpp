@@ -1,5 +1,6 @@
 #include "watch/guard_registry.hpp"
 
+#include "watch/forbidden_range.hpp"
 #include "watch/guard.hpp"
 
 namespace vkstale {
@@ -43,6 +44,28 @@ void GuardRegistry::add(Guard& guard) {
 void GuardRegistry::remove(Guard& guard) {
   guards_.erase(guard.addresses().begin);
   count(guard.addresses(), -1);
+}
+
+void GuardRegistry::add(ForbiddenRange& range) {
+  forbidden_.emplace(range.addresses().begin, &range);
+  count(range.addresses(), 1);
+}
+
+void GuardRegistry::remove(ForbiddenRange& range) {
+  forbidden_.erase(range.addresses().begin);
+  count(range.addresses(), -1);
+}
+
+ForbiddenRange* GuardRegistry::range_at(uintptr_t address) const {
+  const auto after = forbidden_.upper_bound(address);
+  ForbiddenRange* range = after != forbidden_.begin() ? std::prev(after)->second : nullptr;
+  return range != nullptr && range->addresses().contains(address) ? range : nullptr;
+}
+
+ForbiddenRange* GuardRegistry::forbidding(uintptr_t address) const {
+  ForbiddenRange* range = range_at(address);
+  const auto byte = ByteRange::sized(address, 1);
+  return range != nullptr && !range->first_forbidden(byte).empty() ? range : nullptr;
 }
 
 Guard* GuardRegistry::covering(uintptr_t address) const {

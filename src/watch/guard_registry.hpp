@@ -1,4 +1,4 @@
-// All of the process's guards, by address.
+// All of the process's guards and forbidden ranges, by address.
 #pragma once
 
 #include <array>
@@ -12,6 +12,7 @@
 
 namespace vkstale {
 
+class ForbiddenRange;
 class Guard;
 
 // Safe in a signal handler, but for add() and remove().
@@ -20,7 +21,7 @@ class GuardRegistry {
   // Call it once outside any signal handler first.
   static GuardRegistry& get();
 
-  // False if no guard is near. It needs no lock, and is what most of the program's calls pay.
+  // False if neither is near. It needs no lock, and is what most of the program's calls pay.
   bool may_cover(ByteRange addresses) const;
 
   // Covers the rest of this class, and every guard.
@@ -31,6 +32,12 @@ class GuardRegistry {
   Guard* covering(uintptr_t address) const;
   void for_each_overlapping(ByteRange addresses, FunctionRef<void(Guard&, PageRange)> visit) const;
 
+  void add(ForbiddenRange& range);
+  void remove(ForbiddenRange& range);
+  ForbiddenRange* forbidding(uintptr_t address) const;
+  // The range that holds the address, whether it forbids it or not.
+  ForbiddenRange* range_at(uintptr_t address) const;
+
   // The runs of raised pages. This one may be read without the lock.
   std::atomic<int64_t> raised_runs = 0;
   // If this has moved, a fault may have come from a page that is open by now.
@@ -39,13 +46,15 @@ class GuardRegistry {
   std::atomic<bool> has_unseen_calls = false;
 
  private:
-  // The guards are counted by the 2 MiB that they touch, in a table that wraps around.
-  static constexpr uint64_t kCounters = 4096;
+  // Both are counted by the 2 MiB that they touch, in a table that wraps around.
+  static constexpr uint64_t kCounters = 65536;
   static Range<struct CounterUnit> counters_of(ByteRange addresses);
   void count(ByteRange addresses, int change);
 
   std::pmr::map<uintptr_t, Guard*> guards_{heap()};  // By first address.
-  std::array<std::atomic<int>, kCounters> guards_nearby_{};
+  std::pmr::map<uintptr_t, ForbiddenRange*> forbidden_{heap()};
+  // Static, so that the counters which stay at zero take no memory.
+  static inline std::array<std::atomic<int>, kCounters> guards_nearby_;
 };
 
 }  // namespace vkstale

@@ -3,12 +3,13 @@
 #include <cerrno>
 
 #include "report/reporter.hpp"
+#include "watch/forbidden_range.hpp"
 #include "watch/relay.hpp"
 
 namespace vkstale::kernel_access {
 namespace {
 
-void for_each_guard(ByteRange addresses, FunctionRef<void(Guard&, PageRange)> visit) {
+void with_registry_if_near(ByteRange addresses, FunctionRef<void(GuardRegistry&)> use) {
   GuardRegistry& registry = GuardRegistry::get();
   // The hooks also see the calls that our own allocator makes under this lock.
   if (addresses.empty() || !registry.may_cover(addresses) || registry.lock.is_held_by_caller()) {
@@ -17,9 +18,49 @@ void for_each_guard(ByteRange addresses, FunctionRef<void(Guard&, PageRange)> vi
   const int saved_errno = errno;
   {
     const SignalSafeLock held(registry.lock);
-    registry.for_each_overlapping(addresses, visit);
+    use(registry);
   }
   errno = saved_errno;
+}
+
+void for_each_guard(ByteRange addresses, FunctionRef<void(Guard&, PageRange)> visit) {
+  with_registry_if_near(
+      addresses, [&](GuardRegistry& registry) { registry.for_each_overlapping(addresses, visit); });
+}
+
+// Calls `use` if the buffer starts in a forbidden range, with the part of it that is forbidden.
+void with_forbidden_part(ByteRange buffer, FunctionRef<void(ForbiddenRange&, ByteRange)> use) {
+  with_registry_if_near(buffer, [&](GuardRegistry& registry) {
+    ForbiddenRange* range = registry.range_at(buffer.begin);
+    if (range != nullptr && !range->first_forbidden(buffer).empty()) {
+      use(*range, range->first_forbidden(buffer));
+    }
+  });
+}
+
+void hand_over_from_here(GuardOwner& owner, GuardedAccess access) {
+  const int saved_errno = errno;
+  access.stack = Stack::here();
+  relay::hand_over(owner, access);
+  errno = saved_errno;
+}
+
+// Tells the range's owner of the addresses that `find` gives, if any. False if it gives none.
+bool tell_of_forbidden(ByteRange buffer, bool writes,
+                       FunctionRef<ByteRange(ForbiddenRange&, ByteRange)> find) {
+  GuardOwner* owner = nullptr;
+  GuardedAccess access{};
+  with_forbidden_part(buffer, [&](ForbiddenRange& range, ByteRange part) {
+    access = range.describe(find(range, part), writes);
+    if (!access.bytes.empty()) {
+      owner = &range.owner();
+      relay::announce();
+    }
+  });
+  if (owner != nullptr) {
+    hand_over_from_here(*owner, access);
+  }
+  return owner != nullptr;
 }
 
 // The wrong bytes of the first raised page that has any. Nothing if the cache is busy.
@@ -43,15 +84,13 @@ void tell_owner(ByteRange addresses, GuardedAccess access,
       owner = &guard.target().owner;
       access.side = guard.target().side;
       access.allocation = guard.target().tag;
-      access.bytes = bytes;
+      access.bytes = access.operand = bytes;
+      access.traps = guard.traps_among(pages);
       relay::announce();
     }
   });
   if (owner != nullptr) {
-    const int saved_errno = errno;
-    access.stack = Stack::here();
-    relay::hand_over(*owner, access);
-    errno = saved_errno;
+    hand_over_from_here(*owner, access);
   }
 }
 
@@ -105,6 +144,29 @@ void judge_read(ByteRange addresses) {
     }
     sched_yield();
   }
+}
+
+bool begin_forbidden_use(ByteRange buffer, bool writes) {
+  // A buffer that is to be filled may be longer than what comes. Any other use is certain.
+  bool is_open_question = false;
+  const bool was_told =
+      tell_of_forbidden(buffer, writes, [&](ForbiddenRange& range, ByteRange part) {
+        is_open_question = writes && range.is_mapped();
+        if (is_open_question) {
+          range.lend(part);
+        }
+        return is_open_question ? ByteRange{} : part;
+      });
+  if (was_told) {
+    with_forbidden_part(buffer, [](ForbiddenRange& range, ByteRange part) { range.lend(part); });
+  }
+  return is_open_question;
+}
+
+void end_forbidden_use(ByteRange buffer) {
+  tell_of_forbidden(buffer, true, [&](ForbiddenRange& range, ByteRange part) {
+    return range.is_mapped() ? range.take_back(part) : ByteRange{};
+  });
 }
 
 void lend(ByteRange addresses) {

@@ -14,6 +14,11 @@ void judge_read(ByteRange addresses);
 // Tells the guard's owner, if it has set a trap there.
 void note_write(ByteRange addresses);
 
+// Reports a buffer that lies in a ForbiddenRange, and lets the call have scratch pages there. True
+// if only the call will show whether it gets that far: call end_forbidden_use() afterwards.
+bool begin_forbidden_use(ByteRange buffer, bool writes);
+void end_forbidden_use(ByteRange buffer);
+
 // Each lend() needs a take_back() of the same addresses.
 void lend(ByteRange addresses);
 void take_back(ByteRange addresses);

@@ -70,11 +70,12 @@ class AccessDecoder : Instruction {
   void describe_repeated(ByteRange element, MemoryAccess& access) const {
     constexpr greg_t kBackwards = 1 << 10;
     const bool is_move = (decoded_.opcode | 1) == 0xa5;
+    const bool is_store = (decoded_.opcode | 1) == 0xab;
     access.addresses = element;
-    if (is_move && access.reads && (machine_.gregs[REG_EFL] & kBackwards) == 0) {
+    if ((is_move || is_store) && (machine_.gregs[REG_EFL] & kBackwards) == 0) {
       const uint64_t count = low_bits(machine_.gregs[REG_RCX], decoded_.address_width);
       access.addresses = ByteRange::sized(element.begin, count * element.size());
-      access.repeated_move_unit = decoded_.address_width == 64 ? element.size() : 0;
+      access.repeated_move_unit = access.reads && decoded_.address_width == 64 ? element.size() : 0;
     }
   }
 

@@ -8,6 +8,7 @@ watch_lib = static_library(
   'watch',
   'earlier_threads.cpp',
   'fault_handler.cpp',
+  'forbidden_range.cpp',
   'guard.cpp',
   'guard_registry.cpp',
   'handler_context.cpp',

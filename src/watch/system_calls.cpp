@@ -29,7 +29,8 @@ using Function = long(Argument, Argument, Argument, Argument, Argument, Argument
 // What the kernel does with the buffers.
 enum class Use {
   kReads,
-  kFills,  // Or needs them for something else than their content.
+  kFills,
+  kNeeds,  // For something else than their content, or in a way that the arguments do not show.
 };
 
 // How the arguments give the buffers. A length or a count is the argument after the pointer, unless
@@ -105,16 +106,16 @@ constexpr auto kCalls = std::to_array<Call>({
     {"mq_timedsend", SYS_mq_timedsend, kReads, kBytes, 1},
     {"process_vm_writev", SYS_process_vm_writev, kReads, kVectors, 1},
 
-    {"vmsplice", SYS_vmsplice, kFills, kVectors, 1},
-    {"mlock", SYS_mlock, kFills, kBytes, 0},
-    {"mlock2", SYS_mlock2, kFills, kBytes, 0},
-    {nullptr, SYS_futex, kFills, kWord, 0},
+    {"vmsplice", SYS_vmsplice, kNeeds, kVectors, 1},
+    {"mlock", SYS_mlock, kNeeds, kBytes, 0},
+    {"mlock2", SYS_mlock2, kNeeds, kBytes, 0},
+    {nullptr, SYS_futex, kNeeds, kWord, 0},
 
     // The library's own threads make these calls later, where no hook sees them.
     {"aio_read", kNoNumber, kFills, kRequest, 0, 0, Loan::kBegins},
     {"aio_write", kNoNumber, kReads, kRequest, 0, 0, Loan::kBegins},
-    {"lio_listio", kNoNumber, kFills, kRequests, 1, 2, Loan::kBegins},
-    {"aio_return", kNoNumber, kFills, kRequest, 0, 0, Loan::kEnds},
+    {"lio_listio", kNoNumber, kNeeds, kRequests, 1, 2, Loan::kBegins},
+    {"aio_return", kNoNumber, kNeeds, kRequest, 0, 0, Loan::kEnds},
 });
 
 std::array<Function*, kCalls.size()> originals;
@@ -200,9 +201,17 @@ class LentBuffers {
     if (loan_ != Loan::kEnds) {
       buffers_.for_each([](ByteRange buffer) { kernel_access::lend(buffer); });
     }
+    if (call.use != kNeeds) {
+      buffers_.for_each([&](ByteRange buffer) {
+        may_overrun_ |= kernel_access::begin_forbidden_use(buffer, call.use == kFills);
+      });
+    }
   }
   LentBuffers(const LentBuffers&) = delete;
   ~LentBuffers() {
+    if (may_overrun_ && loan_ == Loan::kForTheCall) {
+      buffers_.for_each([](ByteRange buffer) { kernel_access::end_forbidden_use(buffer); });
+    }
     if (loan_ != Loan::kBegins) {
       buffers_.for_each([](ByteRange buffer) { kernel_access::take_back(buffer); });
     }
@@ -211,6 +220,7 @@ class LentBuffers {
  private:
   Buffers buffers_;
   Loan loan_;
+  bool may_overrun_ = false;
 };
 
 // Not inlined, so that a call which is near no guard needs no stack for it.

@@ -7,8 +7,7 @@ ByteRange find_unflushed(CheckedAllocation& memory, const StridedRange& read) {
   ByteRange found;
   if (cache != nullptr) {
     // Usually nothing in the whole span is dirty, and the rows need not be walked.
-    const ByteRange span = ByteRange{read.offset, end_of(read)}.intersect({0, memory.size()});
-    for_each_row(read, cache->unflushed(span),
+    for_each_row(read, cache->unflushed(span_of(memory, read)),
                  [&](ByteRange row) { found = found.hull(cache->unflushed(row)); });
   }
   return found;

@@ -39,11 +39,11 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
   judge_unordered(memory, access);
 
   const uint64_t page = access.bytes.begin / kPageSize;
-  budget_ -= 1;
+  budget_.spend();
   if (!record(memory, access)) {
     state.pages_given_up.insert(page);
   }
-  if (budget_ <= 0 && !context_.origins && !state.traps_writes &&
+  if (budget_.is_spent() && !context_.origins && !state.traps_writes &&
       state.pages_too_costly.insert(page).second) {
     reporter::count(Gap::kHostReadsNotWatched);
   }

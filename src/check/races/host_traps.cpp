@@ -10,9 +10,7 @@
 namespace vkstale {
 namespace {
 
-// In traps. Once a full budget is spent, traps take a few percent of the time.
-constexpr double kFullBudget = 4096;
-constexpr std::chrono::microseconds kTimeToEarnATrap(1000);
+// In traps.
 constexpr double kCostOfLookingAtAnAllocation = 0.02;
 
 // For each allocation, from one submit to the next.
@@ -38,8 +36,8 @@ void for_each_shader_output(CheckedAllocation& memory, FunctionRef<void(ByteRang
   }
 }
 
-PageRange pages_of(const CheckedAllocation& memory, const StridedRange& bytes) {
-  return pages_touching(ByteRange{bytes.offset, end_of(bytes)}.intersect({0, memory.size()}));
+PageRange pages_of(const CheckedAllocation& memory, const StridedRange& rows) {
+  return pages_touching(span_of(memory, rows));
 }
 
 // A trap on memory that the program may use would make such a call fail.
@@ -54,7 +52,7 @@ void HostTraps::after_map(CheckedAllocation& memory) {
   inherit_race(memory);
   memory.races.may_have_changed = true;
   if (works_in_flight_ > 0) {
-    speculate(memory, earn_budget());
+    speculate(memory, budget_.refill());
   }
   if (active_.contains(&memory)) {
     update(memory);
@@ -96,13 +94,6 @@ void HostTraps::inherit_race(CheckedAllocation& memory) {
   }
 }
 
-bool HostTraps::earn_budget() {
-  const auto now = std::chrono::steady_clock::now();
-  const std::chrono::duration<double> passed = now - std::exchange(budget_earned_at_, now);
-  budget_ = std::min(kFullBudget, budget_ + passed / kTimeToEarnATrap);
-  return budget_ > 0;
-}
-
 void HostTraps::expect(const Work& work) {
   ++works_in_flight_;
   shaders_in_flight_ += work.has_shaders ? 1 : 0;
@@ -112,9 +103,9 @@ void HostTraps::expect(const Work& work) {
       active_.insert(&memory);
     });
   }
-  const bool may_spend = earn_budget() || context_.origins;
+  const bool may_spend = budget_.refill() || context_.origins;
   if (work.has_shaders && may_spend) {
-    budget_ -= kCostOfLookingAtAnAllocation * static_cast<double>(mapped_.size());
+    budget_.spend(kCostOfLookingAtAnAllocation * static_cast<double>(mapped_.size()));
   } else if (work.has_shaders && !mapped_.empty()) {
     reporter::count(Gap::kHostReadsNotWatched);
   }
@@ -139,7 +130,7 @@ void HostTraps::speculate(CheckedAllocation& memory, bool may_spend) {
   state.pages_too_costly.clear();
   if (state.traps_reads || state.traps_writes) {
     active_.insert(&memory);
-    budget_ -= state.traps_reads ? 1 : 0;
+    budget_.spend(state.traps_reads ? 1 : 0);
   }
 }
 
@@ -161,6 +152,7 @@ void HostTraps::update(CheckedAllocation& memory) {
   for (const uint64_t page : state.pages_given_up) {
     pages.erase(page);
   }
+  // A transfer's destination is worth a trap even where speculation has given up.
   for (const PendingWrite& pending : state.pending_writes) {
     if (!pending.is_settled) {
       pages.insert(pages_of(memory, pending.bytes));
@@ -180,7 +172,7 @@ void HostTraps::update(CheckedAllocation& memory) {
       pages.insert(pages_touching(watched.read.bytes));
     }
   }
-  guard->set_traps(pages);
+  guard->set_traps(Trap::kRace, pages);
 }
 
 void HostTraps::update_all() {
@@ -236,7 +228,7 @@ void HostTraps::watch_reads(const Work& work, CheckedAllocation& memory, pid_t a
 bool HostTraps::is_shut_throughout(CheckedAllocation& memory, uint64_t page) const {
   const Guard* guard = memory.watch.host_guard.get();
   return active_.contains(&memory) && !memory.races.may_have_changed &&
-         (guard != nullptr ? guard->has_trap(page) : !mapped_.contains(&memory));
+         (guard != nullptr ? guard->has_trap(Trap::kRace, page) : !mapped_.contains(&memory));
 }
 
 void HostTraps::judge_reads(const Work& work) {

@@ -4,8 +4,7 @@
 // microseconds, so those that are set without a reason come out of a budget.
 #pragma once
 
-#include <chrono>
-
+#include "base/timed_budget.hpp"
 #include "check/host_barriers.hpp"
 #include "check/races/race_findings.hpp"
 
@@ -62,7 +61,6 @@ class HostTraps {
   };
 
   void inherit_race(CheckedAllocation& memory);
-  bool earn_budget();
   void speculate(CheckedAllocation& memory, bool may_spend);
   void update(CheckedAllocation& memory);
   void update_all();
@@ -88,8 +86,8 @@ class HostTraps {
   bool is_running_ = false;
   std::vector<WatchedRead> watched_reads_;
 
-  double budget_ = 0;
-  std::chrono::steady_clock::time_point budget_earned_at_;
+  // In traps. Once it is spent, they take a few percent of the time.
+  TimedBudget budget_{4096, std::chrono::milliseconds(1)};
 };
 
 }  // namespace vkstale

@@ -79,6 +79,9 @@ struct RaceState {
   // Pages whose other bytes the host uses while the budget is spent. They get no trap at all.
   std::pmr::set<uint64_t> pages_too_costly{heap()};
 
+  // When a sweep last left the mapping out. A change that is found later may be older than that.
+  Stamp skipped_at = 0;
+
   bool has_snapshot = false;  // From the first map on.
   bool has_had_race = false;
   bool may_have_changed =

@@ -13,10 +13,6 @@ constexpr std::chrono::microseconds kTimeToEarnAStep(500);
 constexpr uint64_t kTransferUsage =
     VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
 
-ByteRange span_of(const CheckedAllocation& memory, const StridedRange& rows) {
-  return ByteRange{rows.offset, end_of(rows)}.intersect({0, memory.size()});
-}
-
 void for_each_transfer(const Work& work,
                        FunctionRef<void(const TransferAccess&, bool reads)> visit) {
   for (const TransferRead& read : work.reads) {
@@ -84,10 +80,18 @@ void Races::take_into_flight(Work& work) {
 
 void Races::find_changes(const Work& work) {
   if (work.has_shaders) {
-    context_.memory.sweep_coherent(
-        Side::kHost, [this](Allocation& memory, PageRange pages, TouchTracker::KeepHot keep_hot) {
+    bool has_skipped = false;
+    context_.memory.sweep_coherent_for_host(
+        [this](Allocation& memory, PageRange pages, TouchTracker::KeepHot keep_hot) {
           find_changes(CheckedAllocation::of(memory), pages, keep_hot);
+        },
+        [&](Allocation& memory) {
+          CheckedAllocation::of(memory).races.skipped_at = now_;
+          has_skipped = true;
         });
+    if (has_skipped) {
+      reporter::count(Gap::kIdleMappingsSkipped);
+    }
     return;
   }
   for_each_transfer(work, [this](const TransferAccess& transfer, bool) {
@@ -180,7 +184,7 @@ void Races::report_write(CheckedAllocation& memory, ByteRange bytes, const Work&
 
 void Races::set_engine_traps(const Work& work, CheckedAllocation& memory) {
   RaceState& state = memory.races;
-  if (state.freed_at) {
+  if (state.freed_at || state.skipped_at >= work.stamp) {
     return;
   }
   const PageSet usable = pages_that_shaders_can_use(memory);
@@ -194,7 +198,7 @@ void Races::set_engine_traps(const Work& work, CheckedAllocation& memory) {
     }
   }
   if (!state.racing_bytes.empty()) {
-    context_.guards.engine_guard(memory)->set_traps(pages, &state.racing_bytes);
+    context_.guards.engine_guard(memory)->set_traps(Trap::kRace, pages, &state.racing_bytes);
   }
 }
 
@@ -215,19 +219,20 @@ GuardOwner::Verdict Races::on_engine_access(CheckedAllocation& memory,
     report_write(memory, access.bytes, *running_, {});
   }
   // One finding for each allocation and submission is enough.
-  memory.watch.device_guard->set_traps(PageSet(memory.pages().size()));
+  memory.watch.device_guard->lift_traps(Trap::kRace, memory.pages());
   return GuardOwner::Verdict::kKeep;
 }
 
 void Races::after_finish(Work& work) {
   for (CheckedAllocation* memory : changed_) {
     if (!memory->races.racing_bytes.empty() && !memory->races.freed_at) {
-      memory->watch.device_guard->set_traps(PageSet(memory->pages().size()));
+      memory->watch.device_guard->lift_traps(Trap::kRace, memory->pages());
     }
     memory->races.racing_bytes.clear();
   }
   if (work.has_commands) {
     take_device_writes(&work);
+    context_.uncached.after_finish(work);
   }
   running_ = nullptr;
   in_flight_.erase(work.stamp);
@@ -246,13 +251,15 @@ void Races::forget_device_writes() {
 // Takes them into the snapshots, where they would otherwise pass for the host's. What the host has
 // written beside them meanwhile goes unnoticed.
 void Races::take_device_writes(const Work* work) {
-  context_.memory.sweep_coherent(
-      Side::kDevice, [&](Allocation& base, PageRange pages, TouchTracker::KeepHot keep_hot) {
+  context_.memory.sweep_coherent_for_device(
+      [&](Allocation& base, PageRange pages, TouchTracker::KeepHot keep_hot) {
         CheckedAllocation& memory = CheckedAllocation::of(base);
         memory.snapshot()->update(pages, [&](uint64_t page, const ByteMask& bytes) {
           keep_hot(PageRange::sized(page, 1));
-          if (work != nullptr && work->has_shaders && memory.races.has_snapshot) {
+          if (work != nullptr && work->has_shaders && memory.races.has_snapshot &&
+              memory.races.skipped_at < work->stamp) {
             traps_.note_change(*work, memory, page, bytes);
+            context_.uncached.note_changed_words(memory, page, bytes);
           }
         });
       });
@@ -278,7 +285,10 @@ void Races::forget_old_changes() {
 
 void Races::after_map(CheckedAllocation& memory) {
   if (memory.snapshot() != nullptr && !std::exchange(memory.races.has_snapshot, true)) {
-    forget_changes(memory, {0, memory.size()});
+    // The host has had no way to write yet.
+    memory.snapshot()->update(memory.pages(), [&](uint64_t page, const ByteMask& bytes) {
+      context_.uncached.note_changed_words(memory, page, bytes);
+    });
   }
   traps_.after_map(memory);
 }
@@ -290,7 +300,7 @@ void Races::begin_free(CheckedAllocation& memory) {
   if (guard != nullptr) {
     PageSet pages(memory.pages().size());
     pages.insert(memory.pages());
-    guard->set_traps(pages);
+    guard->set_traps(Trap::kRace, pages);
   }
 }
 
@@ -302,7 +312,7 @@ bool Races::judge_free(CheckedAllocation& memory, const Work& work) {
     }
   });
   if (is_used && memory.watch.device_guard) {
-    memory.watch.device_guard->set_traps(PageSet(memory.pages().size()));
+    memory.watch.device_guard->lift_traps(Trap::kRace, memory.pages());
   }
   return is_used;
 }

@@ -7,6 +7,7 @@
 
 #include "check/engine_loads.hpp"
 #include "check/guards.hpp"
+#include "check/performance/uncached_reads.hpp"
 #include "check/races/host_traps.hpp"
 
 namespace vkstale {
@@ -21,6 +22,7 @@ class Races {
     DeviceGuards& guards;
     const EngineLoads& loads;
     const HostBarriers& barriers;
+    UncachedReads& uncached;
     bool origins;
   };
 
