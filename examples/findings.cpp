@@ -1,8 +1,10 @@
 // A wrong and a mended example of each finding, as docs/findings.md shows them. Try:
 //
 //   vkstale run -- build/tests/programs/findings missing-flush wrong
+#include <cstring>
 #include <iostream>
 #include <string_view>
+#include <vector>
 
 #include "examples/scene.hpp"
 
@@ -163,6 +165,68 @@ uint32_t freed_in_use_mended(Scene& scene) {
   return scene.coherent_words[0];
 }
 
+uint32_t out_of_bounds(Scene& scene) {
+  vkUnmapMemory(scene.device, scene.coherent_memory);
+  uint32_t* slot = scene.map(scene.coherent_memory, /*offset=*/256, /*size=*/64);
+  slot[256 / 4] = 42;  // The offset once more.
+  return slot[0];
+}
+
+uint32_t out_of_bounds_mended(Scene& scene) {
+  vkUnmapMemory(scene.device, scene.coherent_memory);
+  uint32_t* slot = scene.map(scene.coherent_memory, /*offset=*/256, /*size=*/64);
+  slot[0] = 42;
+  return slot[0];
+}
+
+uint32_t use_after_unmap(Scene& scene) {
+  scene.coherent_words[0] = 42;
+  vkUnmapMemory(scene.device, scene.coherent_memory);
+  scene.map(scene.coherent_memory);
+  return scene.coherent_words[0];
+}
+
+uint32_t use_after_unmap_mended(Scene& scene) {
+  scene.coherent_words[0] = 42;
+  vkUnmapMemory(scene.device, scene.coherent_memory);
+  scene.coherent_words = scene.map(scene.coherent_memory);
+  return scene.coherent_words[0];
+}
+
+uint32_t use_after_free(Scene& scene) {
+  VkDeviceMemory readback = scene.device_fills_new_memory(64, scene.uncached_type, 42);
+  const uint32_t* result = scene.map(readback);
+  vkFreeMemory(scene.device, readback, nullptr);
+  return *result;
+}
+
+uint32_t use_after_free_mended(Scene& scene) {
+  VkDeviceMemory readback = scene.device_fills_new_memory(64, scene.uncached_type, 42);
+  const uint32_t result = *scene.map(readback);
+  vkFreeMemory(scene.device, readback, nullptr);
+  return result;
+}
+
+uint32_t uncached_read(Scene& scene) {
+  std::vector<uint32_t> pixels(256 * 256);
+  VkDeviceMemory picture = scene.device_fills_new_memory(4 * 256 * 256, scene.uncached_type, 42);
+  std::memcpy(pixels.data(), scene.map(picture), 4 * pixels.size());
+  vkFreeMemory(scene.device, picture, nullptr);
+  return pixels.back();
+}
+
+uint32_t uncached_read_mended(Scene& scene) {
+  std::vector<uint32_t> pixels(256 * 256);
+  VkDeviceMemory picture = scene.device_fills_new_memory(4 * 256 * 256, scene.cached_type, 42);
+  const uint32_t* mapped = scene.map(picture);
+  const VkMappedMemoryRange all{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, picture, 0,
+                                VK_WHOLE_SIZE};
+  vkInvalidateMappedMemoryRanges(scene.device, 1, &all);
+  std::memcpy(pixels.data(), mapped, 4 * pixels.size());
+  vkFreeMemory(scene.device, picture, nullptr);
+  return pixels.back();
+}
+
 struct Example {
   std::string_view finding;
   uint32_t (*wrong)(Scene&);
@@ -181,6 +245,10 @@ constexpr Example kExamples[] = {
     {"write-in-flight", write_in_flight, write_in_flight_mended},
     {"read-in-flight", read_in_flight, read_in_flight_mended},
     {"freed-in-use", freed_in_use, freed_in_use_mended},
+    {"out-of-bounds", out_of_bounds, out_of_bounds_mended},
+    {"use-after-unmap", use_after_unmap, use_after_unmap_mended},
+    {"use-after-free", use_after_free, use_after_free_mended},
+    {"uncached-read", uncached_read, uncached_read_mended},
 };
 
 }  // namespace

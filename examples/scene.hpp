@@ -13,6 +13,16 @@ class Scene {
   vkstale::test::Commands recording_{owner_};
   vkstale::test::Fence fence_{owner_};
 
+  VkDeviceMemory allocate_staging(VkDeviceSize size, uint32_t type) {
+    staging_.emplace(owner_, size, vkstale::test::kTransferUsage);
+    const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr,
+                                    staging_->requirements().size, type};
+    VkDeviceMemory memory = VK_NULL_HANDLE;
+    VK_CHECK(vkAllocateMemory(device, &info, nullptr, &memory));
+    staging_->bind(memory);
+    return memory;
+  }
+
  public:
   // A range of the memory, in bytes.
   VkMappedMemoryRange range(VkDeviceSize offset, VkDeviceSize size) const {
@@ -41,27 +51,35 @@ class Scene {
   }
   // Copies `value` from new memory, which the caller must free.
   VkDeviceMemory submit_upload(VkDeviceSize index, uint32_t value) {
-    staging_.emplace(owner_, 4, vkstale::test::kTransferUsage);
-    const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr,
-                                    staging_->requirements().size,
-                                    owner_.memory_type(vkstale::test::MemoryKind::kCoherent)};
-    VkDeviceMemory memory = VK_NULL_HANDLE;
-    VK_CHECK(vkAllocateMemory(device, &info, nullptr, &memory));
-    staging_->bind(memory);
-    void* mapped = nullptr;
-    VK_CHECK(vkMapMemory(device, memory, 0, VK_WHOLE_SIZE, 0, &mapped));
-    *static_cast<uint32_t*>(mapped) = value;
+    VkDeviceMemory memory = allocate_staging(4, uncached_type);
+    *map(memory) = value;
 
     recording_.copy(*staging_, coherent_, 4, 0, 4 * index).host_barrier();
     recording_.submit({.fence = fence});
     return memory;
   }
 
+  // New memory, which the caller must free. The device fills it with `value`, and the host waits.
+  VkDeviceMemory device_fills_new_memory(VkDeviceSize size, uint32_t type, uint32_t value) {
+    VkDeviceMemory memory = allocate_staging(size, type);
+    fill_on_device(owner_, *staging_, value);
+    return memory;
+  }
+  uint32_t* map(VkDeviceMemory memory, VkDeviceSize offset = 0,
+                VkDeviceSize size = VK_WHOLE_SIZE) const {
+    void* mapped = nullptr;
+    VK_CHECK(vkMapMemory(device, memory, offset, size, 0, &mapped));
+    return static_cast<uint32_t*>(mapped);
+  }
+
   VkDevice device = owner_;
+  uint32_t uncached_type = owner_.memory_type(vkstale::test::MemoryKind::kCoherent);
+  uint32_t cached_type = owner_.memory_type(vkstale::test::MemoryKind::kNonCoherent);
   // 4096 bytes of non-coherent memory with 64-byte atoms, and their mapping.
   VkBuffer buffer = mapped_;
   uint32_t* words = reinterpret_cast<uint32_t*>(mapped_.at());
   // 4096 bytes of coherent memory, and their mapping.
+  VkDeviceMemory coherent_memory = coherent_;
   VkBuffer coherent_buffer = coherent_;
   uint32_t* coherent_words = reinterpret_cast<uint32_t*>(coherent_.at());
   VkCommandBuffer commands = recording_;

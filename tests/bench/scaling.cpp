@@ -31,6 +31,21 @@ BENCHMARK_CAPTURE(idle_dispatch, gibibyte, kGiB, MemoryKind::kNonCoherent)->Appl
 BENCHMARK_CAPTURE(idle_dispatch, tenth, 100 * kMiB, MemoryKind::kNonCoherent)->Apply(once);
 BENCHMARK_CAPTURE(idle_dispatch, coherent, kGiB, MemoryKind::kCoherent)->Apply(once);
 
+void dispatch_beside_mappings(State& state) {
+  TinyDispatch dispatch(MemoryKind::kCoherent);
+  std::deque<MappedBuffer> crowd;
+  while (crowd.size() < 4096) {
+    crowd.emplace_back(device(), 256, MemoryKind::kCoherent).write(0, 1);
+  }
+  // Until the budget for idle mappings is spent, as in a long run.
+  constexpr int kDispatchesToSettle = 100;
+  for (int i = 0; i < kDispatchesToSettle; ++i) {
+    dispatch.run();
+  }
+  report_time(state, [&] { return typical_time_of([&] { dispatch.run(); }); });
+}
+BENCHMARK(dispatch_beside_mappings)->Apply(once);
+
 // The figure is the time of `action` beside 100,000 mapped buffers over that beside 10,000.
 void report_growth(State& state, const Action& action) {
   std::deque<MappedBuffer> crowd;

@@ -147,6 +147,18 @@ void allocate_and_free(State& state, VkDeviceSize size) {
 BENCHMARK_CAPTURE(allocate_and_free, large, 48 * kMiB)->Apply(once);
 BENCHMARK_CAPTURE(allocate_and_free, small, 16 * kKiB)->Apply(once);
 
+void map_write_and_unmap(State& state) {
+  Memory memory(device(), 16 * kKiB, MemoryKind::kCoherent);
+  uint32_t value = 0;
+  const auto cycle = [&] {
+    memory.map();
+    memory.write(0, ++value);
+    memory.unmap();
+  };
+  report_time(state, [&] { return typical_time_of_short(cycle); });
+}
+BENCHMARK(map_write_and_unmap)->Apply(once);
+
 // A thousand each of a dispatch with its state, a copy and a barrier.
 void record_commands(State& state) {
   const MappedBuffer from(device(), 4 * kKiB, MemoryKind::kCoherent);

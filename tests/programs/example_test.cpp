@@ -16,7 +16,8 @@ class Examples : public testing::TestWithParam<Example> {
  protected:
   static Outcome run(const char* twin) {
     const std::string example = GetParam().finding + GetParam().variant;
-    return run_program(under_the_checker() + Command{FINDINGS_EXAMPLE, example, twin});
+    return run_program(under_the_checker() + Command{"env", "VKSTALE_OPTIONS=checks=all",
+                                                     FINDINGS_EXAMPLE, example, twin});
   }
 };
 
@@ -47,7 +48,11 @@ INSTANTIATE_TEST_SUITE_P(
                             "-coherent"},
                     Example{"WriteInFlight", "write-in-flight", kErrorStatus, true},
                     Example{"ReadInFlight", "read-in-flight", kErrorStatus, true},
-                    Example{"FreedInUse", "freed-in-use", kErrorStatus, false}),
+                    Example{"FreedInUse", "freed-in-use", kErrorStatus, false},
+                    Example{"OutOfBounds", "out-of-bounds", kErrorStatus, true},
+                    Example{"UseAfterUnmap", "use-after-unmap", kErrorStatus, false},
+                    Example{"UseAfterFree", "use-after-free", kErrorStatus, true},
+                    Example{"UncachedRead", "uncached-read", 0, false}),
     kByName);
 
 TEST(Recipe, PassesACorrectTest) {
@@ -93,7 +98,7 @@ void expect_page_to_quote(const std::string& page, const std::string& example, s
 }
 
 TEST(Manual, ShowsBothExamplesOfEachFindingAsTheyAreCompiled) {
-  expect_page_to_quote("findings.md", "findings.cpp", 2 * 10);
+  expect_page_to_quote("findings.md", "findings.cpp", 2 * 14);
 }
 
 TEST(Manual, ShowsTheRecipeAsItIsCompiled) {
@@ -117,6 +122,41 @@ TEST(AProgramWithAddressSanitizer, HasItsStaleReadFoundByUsAlone) {
   EXPECT_EQ(run.status, kErrorStatus);
   EXPECT_TRUE(contains(run.err, "missing-invalidate"));
   EXPECT_FALSE(contains(run.err, "AddressSanitizer"));
+}
+
+struct SanitizedBug {
+  const char* name;
+  const char* error;    // As AddressSanitizer calls it.
+  const char* finding;  // As we do. Null if the access is the device's.
+};
+
+class WhatAddressSanitizerShowsOnAPlainDriver : public testing::TestWithParam<SanitizedBug> {};
+
+TEST_P(WhatAddressSanitizerShowsOnAPlainDriver, ItShowsOnEachTypeWithOrWithoutWatch) {
+  for (const char* options : {"VKSTALE_OPTIONS=watch=0", "VKSTALE_OPTIONS=watch=1"}) {
+    for (const char* type : {"coherent", "non-coherent"}) {
+      const Outcome run = run_program(on_driver(kVkstaleManifest) +
+                                      Command{options, SANITIZED_PROGRAM, GetParam().name, type});
+      SCOPED_TRACE(std::string(options) + " " + type);
+      EXPECT_TRUE(contains(run.err, std::string("AddressSanitizer: ") + GetParam().error));
+      if (GetParam().finding != nullptr) {
+        EXPECT_TRUE(contains(run.err, std::string("ERROR: vkstale: ") + GetParam().finding));
+      }
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    , WhatAddressSanitizerShowsOnAPlainDriver,
+    testing::Values(SanitizedBug{"ReadPastTheEnd", "heap-buffer-overflow", "out-of-bounds"},
+                    SanitizedBug{"WriteBeforeTheStart", "heap-buffer-overflow", "out-of-bounds"},
+                    SanitizedBug{"ReadAfterFree", "heap-use-after-free", "use-after-free"},
+                    SanitizedBug{"CopyPastTheEnd", "heap-buffer-overflow", nullptr}),
+    kByName);
+
+TEST(AProgramWithAddressSanitizer, MayUseAddressesThatOnceWereAMapping) {
+  const Outcome run = run_sanitized("churn");
+  EXPECT_EQ(run.status, 0) << run.err;
 }
 
 TEST(AProgramWithAddressSanitizer, HasItsCrashReportedByTheSanitizer) {

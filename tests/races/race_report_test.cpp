@@ -1,11 +1,9 @@
 // What the report of a race says.
 #include "tests/races/scene.hpp"
+#include "tests/support/report_text.hpp"
 
 namespace vkstale::test {
 namespace {
-
-// Runs a statement, and gives its file and line.
-#define LINE_OF(statement) ((statement), "race_report_test.cpp:" + std::to_string(__LINE__))
 
 class RaceReport : public RaceScene {
  protected:
@@ -14,14 +12,7 @@ class RaceReport : public RaceScene {
     device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{fence}, "this frame");
   }
 
-  // The paragraph of the newest report that starts with `heading`.
-  std::string under(const std::string& heading) const {
-    const std::vector<VkstaleFinding> all = device.findings();
-    const std::string report = all.empty() ? "no finding" : all.back().report;
-    const size_t begin = report.find(heading + ":\n");
-    return begin == std::string::npos ? "no such heading"
-                                      : report.substr(begin, report.find("\n\n", begin) - begin);
-  }
+  std::string under(const std::string& heading) const { return paragraph_of(device, heading); }
 
   // Runs `commands` with a racing write, and gives the write's line.
   std::string race(uint32_t value) {
