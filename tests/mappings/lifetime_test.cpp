@@ -104,13 +104,12 @@ TEST_P(Lifetimes, APointerIsStillKnownThousandsOfMapsLater) {
 }
 
 TEST_P(Lifetimes, APointerMayOutliveItsDevice) {
-  const std::byte* kept = nullptr;
-  {
-    const Device own(config_with(""));
-    kept = Memory(own, kPage, GetParam().memory).map();
-  }
-  EXPECT_TRUE(contains(stderr_of([&] { peek(kept); }), "use-after-free"));
-  EXPECT_TRUE(found_nothing(device));
+  // In a process of its own, since each prints a finding only once.
+  const auto outlive = [&] {
+    const std::byte* kept = Memory(Device(config_with("")), kPage, GetParam().memory).map();
+    _exit(peek(kept));
+  };
+  EXPECT_EXIT(outlive(), testing::ExitedWithCode(0), "use-after-free");
 }
 
 TEST_P(Lifetimes, AnotherThreadsAccessIsFound) {

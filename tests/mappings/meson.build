@@ -14,6 +14,11 @@ mappings_test = executable(
 
 foreach engine : on_each_engine
   # These tests make wrong accesses on purpose, and a build with AddressSanitizer must let them.
-  env = engine['env'] + {'ASAN_OPTIONS': 'allow_user_poisoning=0:abort_on_error=1'}
-  test('mappings-' + engine['suite'], mappings_test, depends: icd_lib, kwargs: engine + {'env': env})
+  env = engine['env'] + {'ASAN_OPTIONS': 'allow_user_poisoning=0'}
+  changes = {'env': env}
+  # Most concern only the host, and run on the engine that starts fastest.
+  if engine['suite'] != 'builtin'
+    changes += {'args': '--gtest_filter=*Shader*:*TheDevice*:FillNew*'}
+  endif
+  test('mappings-' + engine['suite'], mappings_test, depends: icd_lib, kwargs: engine + changes)
 endforeach
