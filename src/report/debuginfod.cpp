@@ -5,9 +5,14 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <atomic>
 #include <chrono>
+#include <csignal>
 #include <cstdlib>
+#include <future>
 #include <optional>
+#include <thread>
+#include <vector>
 
 #include "base/log.hpp"
 
@@ -20,7 +25,7 @@ using DownloadClock = std::chrono::steady_clock;
 constexpr std::chrono::seconds kDownloadBudget(4);
 
 DownloadClock::duration download_time_left = kDownloadBudget;
-DownloadClock::time_point download_deadline;
+std::atomic<bool> has_given_up_downloads;
 
 // libdebuginfod brings curl and TLS along, so it is loaded only if it is wanted.
 struct Libdebuginfod {
@@ -47,9 +52,40 @@ std::optional<Libdebuginfod> load_libdebuginfod() {
   return std::nullopt;
 }
 
-// The library asks about once a second.
-int is_past_download_deadline(void*, long, long) {
-  return DownloadClock::now() >= download_deadline ? 1 : 0;
+FileDescriptor download(const Libdebuginfod& library, const std::vector<unsigned char>& build_id) {
+  void* client = library.begin();
+  if (client == nullptr) {
+    return {};
+  }
+  library.set_progress_function(client,
+                                [](void*, long, long) { return int{has_given_up_downloads}; });
+  const int size = static_cast<int>(build_id.size());
+  FileDescriptor file(library.find_debuginfo(client, build_id.data(), size, nullptr));
+  if (file) {
+    fcntl(file.get(), F_SETFD, FD_CLOEXEC);
+  }
+  library.end(client);
+  return file;
+}
+
+// The library can be stopped only once bytes arrive, so it gets a thread that we need not wait for.
+// That thread takes none of the program's signals. Gives an empty future if it cannot be started.
+std::future<FileDescriptor> start_download(const Libdebuginfod& library,
+                                           std::span<const unsigned char> build_id) {
+  std::packaged_task task(download);
+  std::future<FileDescriptor> result = task.get_future();
+  std::vector<unsigned char> own_id(build_id.begin(), build_id.end());
+  sigset_t all;
+  sigset_t before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &before);
+  try {
+    std::thread(std::move(task), library, std::move(own_id)).detach();
+  } catch (const std::exception&) {
+    result = {};
+  }
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  return result;
 }
 
 }  // namespace
@@ -57,31 +93,28 @@ int is_past_download_deadline(void*, long, long) {
 FileDescriptor fetch_from_debuginfod(std::span<const unsigned char> build_id,
                                      std::string_view module) {
   const char* servers = secure_getenv("DEBUGINFOD_URLS");
-  if (servers == nullptr || *servers == '\0' || build_id.empty() ||
-      download_time_left.count() <= 0) {
+  if (servers == nullptr || *servers == '\0' || build_id.empty() || has_given_up_downloads) {
     return {};
   }
   static const std::optional<Libdebuginfod> library = load_libdebuginfod();
-  void* client = library ? library->begin() : nullptr;
-  if (client == nullptr) {
+  if (!library) {
     return {};
   }
-  download_deadline = DownloadClock::now() + download_time_left;
-  library->set_progress_function(client, is_past_download_deadline);
-  const int size = static_cast<int>(build_id.size());
-  FileDescriptor file(library->find_debuginfo(client, build_id.data(), size, nullptr));
-  library->end(client);
-  download_time_left = download_deadline - DownloadClock::now();
-
-  if (file) {
-    fcntl(file.get(), F_SETFD, FD_CLOEXEC);
-  } else if (download_time_left.count() <= 0) {
-    log_line(fmt::format(
-        "stopped asking debuginfod after {} seconds. To fetch the file beforehand, run: "
-        "debuginfod-find debuginfo {:02x}  # {}",
-        kDownloadBudget.count(), fmt::join(build_id, ""), module));
+  const DownloadClock::time_point deadline = DownloadClock::now() + download_time_left;
+  std::future<FileDescriptor> file = start_download(*library, build_id);
+  if (!file.valid()) {
+    return {};
   }
-  return file;
+  if (file.wait_until(deadline) == std::future_status::ready) {
+    download_time_left = deadline - DownloadClock::now();
+    return file.get();
+  }
+  has_given_up_downloads = true;
+  log_line(
+      fmt::format("stopped asking debuginfod after {} seconds. To fetch the file beforehand, run: "
+                  "debuginfod-find debuginfo {:02x}  # {}",
+                  kDownloadBudget.count(), fmt::join(build_id, ""), module));
+  return {};
 }
 
 }  // namespace vkstale

@@ -1,8 +1,10 @@
 #include "report/stack.hpp"
 
 #include <link.h>
+#include <pthread.h>
 
 #include <atomic>
+#include <cerrno>
 
 #include "report/fork_safe_mutex.hpp"
 #include "report/unwind/walk.hpp"
@@ -35,15 +37,30 @@ void notice_module_changes() {
   }
 }
 
+// Empty if the C library cannot tell.
+ByteRange find_thread_stack() {
+  const int saved_errno = errno;
+  void* lowest = nullptr;
+  size_t size = 0;
+  pthread_attr_t attributes;
+  if (pthread_getattr_np(pthread_self(), &attributes) == 0) {
+    pthread_attr_getstack(&attributes, &lowest, &size);
+    pthread_attr_destroy(&attributes);
+  }
+  errno = saved_errno;
+  return ByteRange::sized(reinterpret_cast<uintptr_t>(lowest), size);
+}
+
 }  // namespace
 
 [[gnu::noinline]] Stack Stack::here() {
-  // It also keeps a forked child from inheriting the locks that the look-ups take.
+  thread_local const ByteRange thread_stack = find_thread_stack();
+  // The lock also keeps a forked child from inheriting the locks that the look-ups take.
   const std::lock_guard lock(fork_safe_mutex<Stack>());
   notice_module_changes();
   Stack stack;
-  stack.size_ = unwind::find_callers(unwind::Registers::here(), {&rule_cache, is_under_wine},
-                                     stack.addresses_);
+  const unwind::WalkOptions options{&rule_cache, is_under_wine, thread_stack};
+  stack.size_ = unwind::find_callers(unwind::Registers::here(), options, stack.addresses_);
   if (stack.size_ == 0) {
     return of_caller(__builtin_return_address(0));  // A sandbox keeps us from reading the stack.
   }

@@ -14,7 +14,8 @@ class Stack {
  public:
   static constexpr size_t kMaxFrames = 32;
 
-  // The caller's stack. Allocates nothing; costs about a microsecond for ten frames.
+  // The caller's stack. Costs about a microsecond for ten frames. Only a thread's first call
+  // allocates.
   static Stack here();
 
   // The stack that a signal interrupted in `machine`, without the handler's frames. For use inside

@@ -1,5 +1,9 @@
 // Stacks of ordinary code, which has unwind tables.
 #include <alloca.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <unwind.h>
 
 #include <csignal>
@@ -24,6 +28,31 @@ TEST(Stack, KeepsErrno) {
   errno = EDOM;
   Stack::here();
   EXPECT_EQ(errno, EDOM);
+}
+
+// From now on the calls with which a walk tries an address kill the process.
+void forbid_probes() {
+  std::array<sock_filter, 5> rules{{
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_rt_sigprocmask, 2, 0),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_process_vm_readv, 1, 0),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+  }};
+  const sock_fprog program{rules.size(), rules.data()};
+  if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
+      prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) != 0) {
+    throw std::runtime_error("cannot install a seccomp filter");
+  }
+}
+
+// Valgrind would report each probe as an error of the program's.
+TEST(Stack, OfOrdinaryCodeIsWalkedWithoutProbes) {
+  const auto count_frames = [] {
+    forbid_probes();
+    syscall(SYS_exit_group, descend(100).addresses().size());
+  };
+  EXPECT_EXIT(count_frames(), testing::ExitedWithCode(Stack::kMaxFrames), "");
 }
 
 _Unwind_Reason_Code note_frame(_Unwind_Context* context, void* list) {

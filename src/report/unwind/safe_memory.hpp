@@ -26,6 +26,9 @@ class SafeMemory {
   // Tells of a module that the dynamic linker does not know.
   void move_to_image(ByteRange addresses) { image_ = addresses; }
 
+  // Tells of bytes that are certainly readable, in place of any earlier ones. That saves asking.
+  void assume_readable(ByteRange addresses) { certain_ = addresses; }
+
   // Whether `address` is on the stack, in the current frame or not far above it.
   bool is_near_frame(uintptr_t address) const { return stack_.contains(address); }
 
@@ -41,13 +44,13 @@ class SafeMemory {
     return value;
   }
 
-  // A pointer of 4 or 8 bytes. Most of a walk's reads are these, from the page of the one before.
+  // A pointer of 4 or 8 bytes. Nearly all of a walk's reads are these.
   [[gnu::no_sanitize_address, gnu::no_sanitize_thread]] std::optional<uintptr_t> read_word(
       uintptr_t address, size_t size = sizeof(uintptr_t)) {
     if (size == sizeof(uint32_t)) {
       return read<uint32_t>(address);
     }
-    if (address % sizeof(uintptr_t) == 0 && align_down(address, kPageSize) == readable_page_) {
+    if (address % sizeof(uintptr_t) == 0 && certain_.contains(address)) {
       return *reinterpret_cast<const uintptr_t*>(address);
     }
     return read<uintptr_t>(address);
@@ -60,6 +63,7 @@ class SafeMemory {
   // Where the bytes of the aligned block at `address` are to be had, or null.
   const std::byte* find_block(uintptr_t address);
 
+  ByteRange certain_;
   ByteRange stack_;
   ByteRange image_;
   uintptr_t readable_page_ = kNowhere;

@@ -14,7 +14,11 @@ namespace {
 
 class Walker {
  public:
-  explicit Walker(WalkOptions options) : options_(options) {}
+  Walker(const Registers& first, WalkOptions options) : options_(options) {
+    if (options.thread_stack.contains(first.sp())) {
+      memory_.assume_readable({first.sp(), options.thread_stack.end});
+    }
+  }
 
   std::optional<Registers> caller_of(const Registers& frame) {
     memory_.move_to_frame(frame.sp());
@@ -27,6 +31,8 @@ class Walker {
     if (rules) {
       return caller_by_rules(*rules, frame, memory_);
     }
+    // From here on an address may be garbage, and a program may have protected a part of its stack.
+    memory_.assume_readable({});
     if (const std::optional<PeImage> image = pe_image_at(frame.instruction())) {
       if (const std::optional function = find_pe_function(*image, frame.instruction(), memory_)) {
         return caller_by_unwind_codes(*image, *function, frame, memory_);
@@ -85,7 +91,7 @@ class Walker {
 
 size_t find_callers(Registers frame, WalkOptions options, std::span<uintptr_t> addresses) {
   const int saved_errno = errno;
-  Walker walker(options);
+  Walker walker(frame, options);
   size_t count = 0;
   while (count < addresses.size()) {
     const std::optional<Registers> caller = walker.caller_of(frame);

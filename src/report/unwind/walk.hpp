@@ -13,6 +13,7 @@ namespace vkstale::unwind {
 struct WalkOptions {
   RuleCache* cache = nullptr;
   bool is_under_wine = false;
+  ByteRange thread_stack;  // If the walk begins in there, tables are followed with no system call.
 };
 
 // Fills `addresses` with an instruction of each caller of `frame`, and gives their number.
