@@ -18,7 +18,6 @@
 namespace vkstale::test {
 namespace {
 
-using std::chrono_literals::operator""h;
 using testing::EndsWith;
 using testing::HasSubstr;
 
@@ -246,7 +245,8 @@ TEST_F(PerfMap, SkipsWrongLinesAndCutsLongNames) {
 
 TEST_F(PerfMap, OfAnEarlierProcessIsIgnored) {
   std::ofstream(path_) << "1000 20 stale\n";
-  std::filesystem::last_write_time(path_, std::filesystem::last_write_time(path_) - 1h);
+  std::filesystem::last_write_time(path_,
+                                   std::filesystem::last_write_time(path_) - std::chrono::hours(1));
   EXPECT_EQ(frame_at(0x1000).function, "");
 }
 
