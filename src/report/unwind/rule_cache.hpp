@@ -15,21 +15,27 @@ class RuleCache {
   // The result lasts until the next call.
   const std::optional<FrameRules>& find(uintptr_t instruction) {
     constexpr uint64_t kScatter = 0x9e37'79b9'7f4a'7c15;
-    Slot& slot = slots_[instruction * kScatter >> (64 - kIndexBits)];
-    if (slot.instruction != instruction || slot.generation != generation_) {
-      slot.rules = find_frame_rules(instruction);
-      slot.generation = generation_;
-      // A JIT compiler may put other code at the same address at any time.
-      slot.instruction = is_in_elf_module(instruction) ? instruction : 0;
+    Set& set = sets_[instruction * kScatter >> (64 - kIndexBits)];
+    for (const Slot& slot : set) {
+      if (slot.instruction == instruction && slot.generation == generation_) {
+        return slot.rules;
+      }
     }
-    return slot.rules;
+    // A JIT compiler may put other code at the same address at any time.
+    if (!is_in_elf_module(instruction)) {
+      unkept_ = find_frame_rules(instruction);
+      return unkept_;
+    }
+    set[1] = set[0];
+    set[0] = {instruction, generation_, find_frame_rules(instruction)};
+    return set[0].rules;
   }
 
   // Call it when a library has been unloaded.
   void clear() { ++generation_; }
 
  private:
-  static constexpr unsigned kIndexBits = 10;
+  static constexpr unsigned kIndexBits = 9;
 
   struct Slot {
     uintptr_t instruction = 0;
@@ -37,7 +43,11 @@ class RuleCache {
     std::optional<FrameRules> rules;
   };
 
-  std::array<Slot, 1 << kIndexBits> slots_{};
+  // With one slot, two frames of the same stack could push each other out at every walk.
+  using Set = std::array<Slot, 2>;
+
+  std::array<Set, 1 << kIndexBits> sets_{};
+  std::optional<FrameRules> unkept_;
   uint64_t generation_ = 0;
 };
 
