@@ -51,6 +51,8 @@ TEST_F(UserInput, NoBytesOfAFileOrItsNameReachTheTerminalRaw) {
                 "2J\x9B");
   scratch.write("rules.txt", "\x1b[2J\xC2\x9B:name\n");
   scratch.write("engine.json", R"({"ICD": {"library_path": "./\u001b[2J.so"}})");
+  sh("(printf '// \\e[2J\\n'; vkstale profiles --json mali) >comment.json");
+  sh("sed 's/Board/\\x1b[2J/' vulkaninfo-2017.txt >name.txt");
   const std::vector<std::string> commands = {
       "vkstale profiles bad.json",
       "vkstale profiles $'\\e[2J.json'",
@@ -58,10 +60,9 @@ TEST_F(UserInput, NoBytesOfAFileOrItsNameReachTheTerminalRaw) {
       "vkstale run --suppressions rules.txt -- true",
       "vkstale run --engine engine.json -- subject print_atom_size",
       "VKSTALE_OPTIONS=profile=bad.json vkstale doctor",
-      "(printf '// \\e[2J\\n'; vkstale profiles --json mali) >c.json; vkstale profiles --json "
-      "c.json",
-      "sed 's/Board/\\x1b[2J/' vulkaninfo-2017.txt >e.txt; vkstale profiles e.txt; vkstale "
-      "profiles --json e.txt",
+      "vkstale profiles --json comment.json",
+      "vkstale profiles name.txt",
+      "vkstale profiles --json name.txt",
   };
   for (const std::string& command : commands) {
     const Outcome outcome = sh(command);
