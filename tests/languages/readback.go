@@ -59,5 +59,5 @@ func main() {
 	if len(os.Args) == 1 {
 		result.invalidate()
 	}
-	fmt.Println("the word is right:", result.isRight())
+	fmt.Println("the data is right:", result.isRight())
 }

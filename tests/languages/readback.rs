@@ -93,7 +93,13 @@ trait Verify {
 impl Verify for Download {
     #[inline(never)]
     fn is_right(&self) -> bool {
-        unsafe { *self.words == FILLED } // The read.
+        // An optimizer may move a single load into the caller, but not a loop.
+        for index in 0..SIZE as usize / 4 {
+            if unsafe { *self.words.add(index) } != FILLED { // The read.
+                return false;
+            }
+        }
+        true
     }
 }
 
@@ -105,5 +111,5 @@ fn main() {
     if std::env::args().len() == 1 {
         download.invalidate();
     }
-    println!("the word is right: {}", download.is_right());
+    println!("the data is right: {}", download.is_right());
 }
