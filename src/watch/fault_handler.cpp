@@ -74,6 +74,9 @@ class Fault {
   GuardedAccess describe(GuardedAccess::Reason reason, ByteRange bytes) const {
     const bool wholesale = code_ != CodeOwner::kOther || in_later_lane_ || access_.repeats;
     const uint64_t first = guard_.bytes_at(access_.addresses).begin;
+    // A repeated instruction comes back with a fault in each page.
+    const ByteRange operand =
+        access_.repeats ? access_.addresses.intersect(page_addresses_) : access_.addresses;
     return {.reason = reason,
             .side = guard_.target().side,
             .allocation = guard_.target().tag,
@@ -83,7 +86,7 @@ class Fault {
             .wholesale = wholesale,
             .lead = in_later_lane_ ? 0 : bytes.begin - std::min(first, bytes.begin),
             .traps = guard_.traps_among(PageRange::sized(page_, 1)),
-            .operand = bytes.hull(guard_.bytes_at(access_.addresses.intersect(page_addresses_)))};
+            .operand = bytes.hull(guard_.bytes_at(operand))};
   }
 
   // Lets an innocent access succeed, and if possible keeps the guard up for the next.

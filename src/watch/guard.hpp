@@ -37,8 +37,8 @@ struct GuardedAccess {
   pid_t thread = 0;
   Stack stack;                       // Empty for the device.
   std::bitset<kTrapPurposes> traps;  // Those that are set where it touches.
-  // All that the instruction touches in the page. Where the C library may read more than it was
-  // given, `bytes` are only what is certain.
+  // All that the instruction touches. `bytes` lie in one page, and where the C library may read
+  // more than it was given, they are only what is certain.
   ByteRange operand;
 
   bool meets(Trap purpose) const { return traps[static_cast<size_t>(purpose)]; }

@@ -31,6 +31,16 @@ TEST_F(UncachedRead, ACopyOf64KiBIsAWarningThatNamesTheCachedType) {
   EXPECT_EQ(host[0], 7);
 }
 
+TEST_F(UncachedRead, LoadsThatSpanTwoPagesCountWhole) {
+  fill_on_device(device, results, 7);
+  for (VkDeviceSize at = 8; at < kEnough + 8; at += 16) {
+    using Vector [[gnu::vector_size(16), gnu::aligned(1)]] = uint32_t;
+    const Vector words = *reinterpret_cast<const volatile Vector*>(results.at(at));
+    ASSERT_EQ(words[0], 7U);
+  }
+  EXPECT_TRUE(found_only(device, "uncached-read"));
+}
+
 TEST_F(UncachedRead, OneByteLessIsNone) {
   fill_on_device(device, results, 7);
   copy_out(kEnough - 1);
