@@ -6,8 +6,8 @@
 #include <cstdlib>
 #include <set>
 
+#include "base/printable.hpp"
 #include "report/identity.hpp"
-#include "report/printable.hpp"
 
 namespace vkstale {
 namespace {

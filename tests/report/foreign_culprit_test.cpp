@@ -36,7 +36,7 @@ TEST(ForeignCulprit, IsTheLibraryThatMadeTheAccess) {
   EXPECT_EQ(whereabouts_of(read_through({"libc.so.6", kLibrary, "app"})),
             "in the library libgui.so.3.1");
   EXPECT_EQ(whereabouts_of(read_through({"a # \x1b.so", "app"})), "in the library a # \\x1b.so");
-  EXPECT_EQ(whereabouts_of(read_through({"/games/dxvk/d3d11.dll", "game.exe"})),
+  EXPECT_EQ(whereabouts_of(read_through({"/games/for-windows/d3d11.dll", "game.exe"})),
             "in the library d3d11.dll");
 }
 

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <array>
 
+#include "base/printable.hpp"
 #include "options/spelling.hpp"
 #include "report/identity.hpp"
 #include "report/own_frames.hpp"
-#include "report/printable.hpp"
 
 namespace vkstale {
 namespace {
@@ -31,9 +31,13 @@ bool is_language_runtime(std::string_view module) {
   return std::any_of(kParts.begin(), kParts.end(), is_in_name);
 }
 
-// Wine keeps its modules in folders such as x86_64-windows, and copies them into each prefix.
+// Wine keeps its modules in a folder for each processor and side. Some copies in a prefix are known
+// by their names.
 bool is_part_of_wine(std::string_view module) {
-  return has_part(module, "-windows/") || has_part(module, "-unix/") ||
+  constexpr std::array kFolders{"/x86_64-windows/", "/i386-windows/", "/x86_64-unix/",
+                                "/i386-unix/"};
+  const auto is_in_path = [module](const char* folder) { return has_part(module, folder); };
+  return std::any_of(kFolders.begin(), kFolders.end(), is_in_path) ||
          lower_case(base_name(module)).starts_with("wine");
 }
 

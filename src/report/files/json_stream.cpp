@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/error.hpp"
-#include "report/printable.hpp"
+#include "base/printable.hpp"
 
 namespace vkstale {
 namespace {

@@ -8,10 +8,10 @@
 #include <nlohmann/json.hpp>
 #include <tuple>
 
+#include "base/printable.hpp"
 #include "report/files/json_stream.hpp"
 #include "report/finding_json.hpp"
 #include "report/hash.hpp"
-#include "report/printable.hpp"
 #include "report/text_format.hpp"
 
 namespace vkstale {

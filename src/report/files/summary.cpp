@@ -5,8 +5,8 @@
 #include <map>
 #include <set>
 
+#include "base/printable.hpp"
 #include "report/files/foreign_culprit.hpp"
-#include "report/printable.hpp"
 
 namespace vkstale {
 namespace {
