@@ -174,6 +174,11 @@ std::span<const Frame> origin_stack(const Finding& finding) {
   return finding.created_at;
 }
 
+const Frame* origin_of(const Finding& finding) {
+  const std::vector<const Frame*> frames = origin_frames(finding);
+  return frames.empty() ? nullptr : frames.back();
+}
+
 bool is_same_place(const Frame& left, const Frame& right) {
   if (left.line != 0 || right.line != 0) {
     return left.line == right.line && left.function == right.function &&

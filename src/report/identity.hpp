@@ -30,6 +30,9 @@ uint64_t fingerprint_of(const Finding& finding);
 // The stack of the resource's creation, or else of the memory's allocation. May be empty.
 std::span<const Frame> origin_stack(const Finding& finding);
 
+// The outermost frame of that stack which counts for the identity. Null if the stack is empty.
+const Frame* origin_of(const Finding& finding);
+
 // Whether two frames are at one line, or at one address where no line is known.
 bool is_same_place(const Frame& left, const Frame& right);
 

@@ -178,6 +178,11 @@ std::string describe_count(const Finding& finding) {
   return describe_times(finding.count);
 }
 
+std::string describe_origin(const Finding& finding) {
+  const Frame* origin = origin_of(finding);
+  return origin == nullptr ? "" : "on memory from " + describe_frame(*origin);
+}
+
 std::vector<std::string> describe_paths(const Finding& finding) {
   if (finding.paths.size() < 2) {
     return {};

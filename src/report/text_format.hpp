@@ -43,6 +43,9 @@ std::string describe_count(const Finding& finding);            // 3 times
 // "Read at", "Mapped at" and so on.
 std::string title_of(const StackInfo& stack, const Finding& finding);
 
+// "on memory from app.cpp:12 in load", or nothing.
+std::string describe_origin(const Finding& finding);
+
 // A line for each path to a finding that has several: its count, and the calls that set it apart.
 std::vector<std::string> describe_paths(const Finding& finding);
 

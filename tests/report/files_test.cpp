@@ -372,6 +372,17 @@ TEST(Html, ShowsTheSubmitOfARace) {
               HasSubstr("<summary>Submitted at</summary><ol start=\"0\"><li>app::draw()"));
 }
 
+TEST(Summary, ShowsTheOriginsOfFindingsThatShareAPlace) {
+  Report report = report_of(without_line(unflushed_write(20, 10)));
+  EXPECT_THAT(format_summary(report, Colour::kOff), Not(HasSubstr("on memory from")));
+  report.add(without_line(unflushed_write(22, 11)));
+  EXPECT_THAT(format_summary(report, Colour::kOff),
+              testing::EndsWith("  missing-flush at app.cpp:7 in submit (seen once)\n"
+                                "    on memory from app.cpp:10 in draw\n"
+                                "  missing-flush at app.cpp:7 in submit (seen once)\n"
+                                "    on memory from app.cpp:11 in draw\n"));
+}
+
 TEST(Summary, TakesCheckedCoherentMemoryForProof) {
   Report report;
   report.add(Activity::kDevice, 1);

@@ -59,24 +59,39 @@ fs::path without_links(const fs::path& path) {
   return error || path.is_relative() ? path : resolved;
 }
 
-// Empty if the file lies outside `root`. The compiler and the user may have reached the checkout
-// through different symbolic links.
-fs::path path_within(const fs::path& file, const fs::path& root) {
-  const fs::path resolved = path_below(without_links(file), without_links(root));
-  return resolved.empty() ? path_below(file, root) : resolved;
-}
+// Remembers each answer, since a report has many frames in few files and each costs system calls.
+class SourceRoot {
+ public:
+  explicit SourceRoot(const fs::path& root) : root_(root), resolved_root_(without_links(root)) {}
+
+  // Empty if the file lies outside the root. The compiler and the user may have reached the
+  // checkout through different symbolic links.
+  const fs::path& path_within(const std::string& file) {
+    const auto [entry, is_new] = paths_.try_emplace(file);
+    if (is_new) {
+      const fs::path resolved = path_below(without_links(file), resolved_root_);
+      entry->second = resolved.empty() ? path_below(file, root_) : resolved;
+    }
+    return entry->second;
+  }
+
+ private:
+  fs::path root_;
+  fs::path resolved_root_;
+  std::map<std::string, fs::path> paths_;
+};
 
 // The module stands in where no source is known. Generated code has neither.
 const std::string& file_of(const Frame& frame) {
   return frame.file.empty() ? frame.module : frame.file;
 }
 
-Json location_of(const Frame& frame, const fs::path& root) {
+Json location_of(const Frame& frame, SourceRoot& root) {
   Json location = Json::object();
   const fs::path file = file_of(frame);
   if (!file.empty()) {
     Json& physical = location["physicalLocation"];
-    const fs::path relative = path_within(file, root);
+    const fs::path& relative = root.path_within(file);
     physical["artifactLocation"]["uri"] = encode_uri(relative.empty() ? file : relative);
     if (!relative.empty()) {
       physical["artifactLocation"]["uriBaseId"] = kRootId;
@@ -91,10 +106,10 @@ Json location_of(const Frame& frame, const fs::path& root) {
 }
 
 // The innermost frame in the project, or else the innermost that has a file. Null if none has.
-const Frame* best_frame(std::span<const Frame> stack, const fs::path& root) {
+const Frame* best_frame(std::span<const Frame> stack, SourceRoot& root) {
   const Frame* first_with_file = nullptr;
   for (const Frame& frame : own_frames(stack)) {
-    if (!frame.file.empty() && !path_within(frame.file, root).empty()) {
+    if (!frame.file.empty() && !root.path_within(frame.file).empty()) {
       return &frame;
     }
     if (first_with_file == nullptr && !file_of(frame).empty()) {
@@ -105,7 +120,7 @@ const Frame* best_frame(std::span<const Frame> stack, const fs::path& root) {
 }
 
 // GitHub refuses the whole log if one result has no file, so there is always a frame with one.
-Frame frame_to_annotate(const Finding& finding, const Frame& program, const fs::path& root) {
+Frame frame_to_annotate(const Finding& finding, const Frame& program, SourceRoot& root) {
   for (const StackInfo& stack : kStacks) {
     if (const Frame* frame = best_frame(frames_of(finding, stack), root)) {
       return *frame;
@@ -124,7 +139,7 @@ Frame program_frame(const Report& report) {
   return {.module = "unknown-program"};
 }
 
-Json stack_of(std::string_view title, std::span<const Frame> frames, const fs::path& root) {
+Json stack_of(std::string_view title, std::span<const Frame> frames, SourceRoot& root) {
   Json stack;
   stack["message"]["text"] = escape_markup(title);
   stack["frames"] = Json::array();
@@ -190,7 +205,7 @@ std::vector<std::string> unique_fingerprints(const std::vector<Finding>& finding
   return fingerprints;
 }
 
-Json result_of(const Finding& finding, const Frame& program, const fs::path& root) {
+Json result_of(const Finding& finding, const Frame& program, SourceRoot& root) {
   Json result;
   result["ruleId"] = name_of(finding.kind);
   result["ruleIndex"] = static_cast<int>(finding.kind);
@@ -236,10 +251,11 @@ std::string format_sarif(const Report& report, const fs::path& source_root) {
   const Json log = {{"$schema", "https://json.schemastore.org/sarif-2.1.0.json"},
                     {"version", "2.1.0"},
                     {"runs", Json::array({run})}};
+  SourceRoot root(source_root);
   const Frame program = program_frame(report);
   const std::vector<std::string> fingerprints = unique_fingerprints(report.findings());
   return dump_json_in_items(log, report.findings().size(), [&](size_t index) {
-    Json result = result_of(report.findings()[index], program, source_root);
+    Json result = result_of(report.findings()[index], program, root);
     result["partialFingerprints"]["vkstale/v1"] = fingerprints[index];
     if (report.baseline()) {
       result["baselineState"] = report.is_known(index) ? "unchanged" : "new";

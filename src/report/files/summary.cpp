@@ -35,14 +35,34 @@ std::string format_activities(const Report& report) {
   return lines;
 }
 
-std::string format_row(const Finding& finding, Colour colour) {
+std::string format_row(const Finding& finding, bool shows_origin, Colour colour) {
   const std::string place = describe_place(finding);
   std::string text =
       fmt::format("  {}{}{} (seen {})\n",
                   paint(name_of(finding.kind), style::of(level_of(finding.kind)), colour),
                   place.empty() ? "" : " at ", place, describe_count(finding));
+  if (const std::string origin = shows_origin ? describe_origin(finding) : ""; !origin.empty()) {
+    text += fmt::format("    {}\n", origin);
+  }
   for (const std::string& path : describe_paths(finding)) {
     text += fmt::format("    {}\n", paint(path, style::kFaint, colour));
+  }
+  return text;
+}
+
+// Findings of one kind at one place differ in their origins, so their rows show those.
+std::string format_rows(const Report& report, Colour colour) {
+  std::map<std::pair<FindingKind, std::string>, size_t> findings_at;
+  for (const Finding& finding : report.findings()) {
+    ++findings_at[{finding.kind, describe_place(finding)}];
+  }
+  std::string text;
+  for (size_t index = 0; index < report.findings().size(); ++index) {
+    const Finding& finding = report.findings()[index];
+    const bool shares_place = findings_at[{finding.kind, describe_place(finding)}] > 1;
+    if (!report.is_known(index)) {
+      text += format_row(finding, shares_place && !finding.is_ungrouped, colour);
+    }
   }
   return text;
 }
@@ -142,12 +162,7 @@ std::string format_summary(const Report& report, Colour colour) {
   if (report.baseline()) {
     text += fmt::format("vkstale: {}\n", paint(describe_baseline(report), style::kBold, colour));
   }
-  for (size_t index = 0; index < report.findings().size(); ++index) {
-    if (!report.is_known(index)) {
-      text += format_row(report.findings()[index], colour);
-    }
-  }
-  return text + format_foreign_culprits(report);
+  return text + format_rows(report, colour) + format_foreign_culprits(report);
 }
 
 }  // namespace vkstale
