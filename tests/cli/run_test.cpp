@@ -182,7 +182,9 @@ TEST_F(Running, KeepsTheFindingsAndCountsOfAProcessThatEndsAbruptly) {
 
 TEST_F(Running, CountsAcrossFork) {
   const Outcome outcome = sh("vkstale run -- subject lose_host_write fork lose_host_write _exit");
-  EXPECT_EQ(findings_in(outcome.err), 1U);
+  // The child and the parent both repeat the bug, and one of them prints it again with its line.
+  EXPECT_EQ(findings_in(outcome.err), 2U);
+  EXPECT_THAT(outcome.err, HasSubstr("1 error"));
   EXPECT_THAT(outcome.err, HasSubstr("seen 3 times"));
 }
 
