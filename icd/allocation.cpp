@@ -200,14 +200,14 @@ void free_memory(VkDevice handle, VkDeviceMemory freed, const VkAllocationCallba
                                            : VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT,
                        *memory);
     if (must_stay && callbacks == nullptr) {
-      device.checker.before_free(*memory);
+      device.checker.before_free(*memory, "vkFreeMemory");
       device.submissions().keep_for_blocked_work(std::move(memory), [&device, freed] {
         device.call.FreeMemory(device.handle, freed, nullptr);
       });
       return;
     }
     device.call.FreeMemory(handle, freed, callbacks);
-    device.checker.before_free(*memory);
+    device.checker.before_free(*memory, "vkFreeMemory");
   });
 }
 

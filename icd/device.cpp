@@ -16,7 +16,7 @@ Device::Device(Instance& parent, VkDevice engines, DeviceSetup asked, HostAlloca
 // Programs often end without freeing their memory, and what is suspected of it must still be told.
 Device::~Device() {
   while (const Owned<CheckedAllocation> leaked = checker.allocations().remove_any()) {
-    run([&] { checker.before_free(*leaked); });
+    run([&] { checker.before_free(*leaked, "vkDestroyDevice"); });
   }
   deliver_findings();
 }
@@ -71,7 +71,8 @@ VkResult set_object_name(VkDevice handle, const VkDebugUtilsObjectNameInfoEXT* i
     if (info->objectType == VK_OBJECT_TYPE_BUFFER || info->objectType == VK_OBJECT_TYPE_IMAGE) {
       device.checker.resources().rename(info->objectHandle, name);
     } else if (info->objectType == VK_OBJECT_TYPE_FENCE ||
-               info->objectType == VK_OBJECT_TYPE_SEMAPHORE) {
+               info->objectType == VK_OBJECT_TYPE_SEMAPHORE ||
+               info->objectType == VK_OBJECT_TYPE_QUEUE) {
       device.submissions().set_name(info->objectHandle, name);
     } else if (info->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY) {
       device.checker.allocations().visit(reinterpret_cast<VkDeviceMemory>(info->objectHandle),

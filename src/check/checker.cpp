@@ -48,10 +48,10 @@ Owned<CheckedAllocation> Checker::make_allocation(const HostAllocator& allocator
   return memory;
 }
 
-void Checker::before_free(CheckedAllocation& memory) {
+void Checker::before_free(CheckedAllocation& memory, std::string_view call) {
   resources_.before_free(memory);
   if (memory.isolated_mapping != nullptr) {
-    MappingChecks::check(memory, "vkFreeMemory");
+    MappingChecks::check(memory, call);
     memory.stop_tracking();
     submissions_.before_unmap(memory);
     memory.unmap(false);

@@ -32,8 +32,8 @@ class Checker {
                                            const void* return_address);
   // Empty where it would cost too much.
   Stack stack_for_new_resource();
-  // For one that has been taken out of allocations().
-  void before_free(CheckedAllocation& memory);
+  // For one that has been taken out of allocations(). `call` names the function in progress.
+  void before_free(CheckedAllocation& memory, std::string_view call);
 
   void* map(MapCall call, const VkMemoryMapInfoKHR& info);
   void unmap(MapCall call, const VkMemoryUnmapInfoKHR& info);

@@ -83,19 +83,19 @@ constexpr auto kTable = std::to_array<OptionSpec>({
      "Fail the Nth vkMapMemory or vkMapMemory2 of each instance, counting from 1. 0 fails none.",
      set<&Options::fail_map, parse_within<uint64_t, 0, kMax64>>},
     {"watch", kFlag, "0|1", "0",
-     "Report reads of stale and of unflushed bytes, and races with the device. `vkstale run` turns "
-     "this on.",
+     "Guard mapped memory, to report races, stale and unflushed reads, overruns and dangling "
+     "pointers. `vkstale run` turns this on.",
      set<&Options::watch, parse_flag>},
     {"checks", kChoice, "coherence|races|bounds|lifetimes|performance|all",
      "coherence+races+bounds+lifetimes",
      "The families of findings to look for. Join several with +, or in a flag with commas.",
      set<&Options::checks, parse_checks>},
     {"origins", kFlag, "0|1", "0",
-     "Find the host's line of a race at its first occurrence, not only when it repeats. This is "
-     "slower.",
+     "Find the line of a write that races, lacks its flush or overruns at its first occurrence, "
+     "not only when it repeats. This is slower.",
      set<&Options::origins, parse_flag>},
     {"fill_new", kFlag, "0|1", "0",
-     "Fill new memory with a pattern, so that unflushed zeros go wrong too.",
+     "Fill new memory of every type with a pattern, so that assumed or unflushed zeros go wrong.",
      set<&Options::fill_new, parse_flag>},
     {"halt_on_error", kFlag, "0|1", "0", "End the program at its first error.",
      set<&Options::halt_on_error, parse_flag>},
