@@ -140,8 +140,9 @@ void CachedMemory::take_device_writes(PageRange pages, Serial seen,
 
 // A long run is taken a page table at a time: that suits the guard, and its start is still cached.
 PageRange CachedMemory::first_changed_run(PageRange pages) const {
-  const auto is_changed = [this](uint64_t page) {
-    return kernels_.differ(device_.read(page), baseline_.read(page), kPageBlocks);
+  const auto is_changed = [&](uint64_t page) {
+    return kernels_.differ(device_.read(page), baseline_.read(page), kPageBlocks,
+                           next_page_after(page, pages.end));
   };
   while (!pages.empty() && !is_changed(pages.begin)) {
     ++pages.begin;
@@ -160,7 +161,8 @@ void CachedMemory::poison_pages(PageRange pages, Serial seen, Writers writers) {
       bits_[page].stale_after = seen;
     }
     kernels_.take_device_writes(device_.read(page), baseline_.write(page), view_.write(page),
-                                bits_[page].stale.data(), key_of(page), kPageBlocks, writers);
+                                bits_[page].stale.data(), key_of(page), kPageBlocks, writers,
+                                next_page_after(page, pages.end));
   }
 }
 
@@ -199,7 +201,8 @@ void CachedMemory::settle(const Plane& from, Plane& to, const Slice& slice, cons
   Word* target = to.write(slice.page, slice.run_end);
   Word* baseline = baseline_.write(slice.page, slice.run_end);
   slice.for_each_run(words, [&](WordRange run) {
-    kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin, run.size());
+    kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin, run.size(),
+                        slice.next_page());
   });
   mark_clean(slice, words);
 }

@@ -13,7 +13,7 @@ bool CachedMemory::find_device_writes(const Slice& slice, PageMask& changed) con
   }
   const uint64_t first = slice.first_block_word();
   kernels_.compare(device_.read(slice.page) + first, baseline_.read(slice.page) + first,
-                   slice.blocks(), &changed[slice.first_block]);
+                   slice.blocks(), &changed[slice.first_block], slice.next_page());
   for (uint64_t block = slice.first_block; block < slice.end_block; ++block) {
     changed[block] |= stale[block];
   }
@@ -71,7 +71,8 @@ void CachedMemory::find_changes_of_flush(AtomRange atoms,
     alignas(kBlockSize) std::array<Word, kPageWords> before;
     std::copy_n(device_.read(slice.page), kPageWords, before.begin());
     ByteMask different;
-    kernels_.take_changed_bytes(view_.read(slice.page), before.data(), different.bits.data());
+    kernels_.take_changed_bytes(view_.read(slice.page), before.data(), different.bits.data(),
+                                NextPage::kUnused);
     // Elsewhere the view differs because it holds poison, or is not being flushed.
     ByteMask changed{};
     slice.for_each_run(written, [&](WordRange run) {

@@ -32,12 +32,9 @@ HWY_INLINE Mask from_bits(WordMask bits) {
   return hn::LoadMaskBits(kTag, reinterpret_cast<const uint8_t*>(&bits));
 }
 
-// The cache works a page at a time, and the processor's own prefetching stops at a page's end. So
-// each kernel asks for the same place in the next page. That never faults, but it is slow if the
-// page is absent, so a job of less than a page does not look ahead.
 class Prefetcher {
  public:
-  explicit Prefetcher(size_t words) : distance_(words >= kPageWords ? kPageWords : 0) {}
+  explicit Prefetcher(NextPage next) : distance_(next == NextPage::kFollows ? kPageWords : 0) {}
   // Unless this is inlined early, GCC takes it for a call without effect, and drops it.
   HWY_INLINE void operator()(const Word* word) const { __builtin_prefetch(word + distance_); }
 
@@ -65,8 +62,8 @@ HWY_INLINE WordMask compare_block(const Word* a, const Word* b, Prefetcher fetch
   return different;
 }
 
-bool differ(const Word* a, const Word* b, size_t blocks) {
-  const Prefetcher fetch_ahead(blocks * kBlockWords);
+bool differ(const Word* a, const Word* b, size_t blocks, NextPage next) {
+  const Prefetcher fetch_ahead(next);
   for (size_t first = 0; first < blocks * kBlockWords; first += kBlockWords) {
     Vector bits = hn::Zero(kTag);
     for (size_t i = first; i < first + kBlockWords; i += kLanes) {
@@ -81,16 +78,16 @@ bool differ(const Word* a, const Word* b, size_t blocks) {
   return false;
 }
 
-void compare(const Word* a, const Word* b, size_t blocks, WordMask* different) {
-  const Prefetcher fetch_ahead(blocks * kBlockWords);
+void compare(const Word* a, const Word* b, size_t blocks, WordMask* different, NextPage next) {
+  const Prefetcher fetch_ahead(next);
   for (size_t block = 0; block < blocks; ++block) {
     different[block] = compare_block(a + block * kBlockWords, b + block * kBlockWords, fetch_ahead);
   }
 }
 
 void find_host_writes(const Word* view, const Word* baseline, const WordMask* stale, Word key,
-                      size_t blocks, WordMask* written) {
-  const Prefetcher fetch_ahead(blocks * kBlockWords);
+                      size_t blocks, WordMask* written, NextPage next) {
+  const Prefetcher fetch_ahead(next);
   for (size_t block = 0; block < blocks; ++block) {
     const size_t first = block * kBlockWords;
     WordMask found = 0;
@@ -133,8 +130,8 @@ HWY_INLINE void poison_plainly(Word* view, const Word* expected, WordMask words,
 }
 
 void take_device_writes(const Word* device, Word* baseline, Word* view, WordMask* stale, Word key,
-                        size_t blocks, Writers writers) {
-  const Prefetcher fetch_ahead(blocks * kBlockWords);
+                        size_t blocks, Writers writers, NextPage next) {
+  const Prefetcher fetch_ahead(next);
   alignas(kBlockSize) std::array<Word, kBlockWords> before;
   alignas(kBlockSize) std::array<Word, kBlockWords> poisoned;
   for (size_t block = 0; block < blocks; ++block) {
@@ -158,8 +155,8 @@ void take_device_writes(const Word* device, Word* baseline, Word* view, WordMask
   }
 }
 
-void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
-  const Prefetcher fetch_ahead(words);
+void copy_twice(const Word* from, Word* first, Word* second, size_t words, NextPage next) {
+  const Prefetcher fetch_ahead(next);
   size_t i = 0;
   for (; i + kLanes <= words; i += kLanes) {
     fetch_ahead(from + i);
@@ -176,9 +173,9 @@ void copy_twice(const Word* from, Word* first, Word* second, size_t words) {
   }
 }
 
-void take_changed_bytes(const Word* page, Word* copy, uint64_t* changed) {
+void take_changed_bytes(const Word* page, Word* copy, uint64_t* changed, NextPage next) {
   constexpr hn::CappedTag<uint8_t, 64> kBytes;
-  const Prefetcher fetch_ahead(kPageWords);
+  const Prefetcher fetch_ahead(next);
   const auto* from = reinterpret_cast<const uint8_t*>(page);
   auto* to = reinterpret_cast<uint8_t*>(copy);
   for (size_t first = 0; first < kPageSize; first += 64) {

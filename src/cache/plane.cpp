@@ -9,7 +9,7 @@
 namespace vkstale {
 
 Plane::Plane(std::byte* data, FilePlace place, uint64_t pages)
-    : data_(data), place_(place), pages_(pages), existing_(pages), ready_(pages) {}
+    : data_(data), place_(place), pages_(pages), existing_(pages), ready_(pages), unwiped_(pages) {}
 
 void Plane::ask_file(PageRange pages) {
   const auto seek = [this](uint64_t page, int whence) {
@@ -46,7 +46,10 @@ void Plane::prepare(PageRange pages) {
 }
 
 void Plane::fill(ByteRange bytes, uint8_t value) {
-  prepare(pages_touching(bytes));
+  const PageRange pages = pages_touching(bytes);
+  for (uint64_t page = pages.begin; page < pages.end; ++page) {
+    write(page, pages.end);
+  }
   std::memset(data_ + bytes.begin, value, bytes.size());
 }
 

@@ -28,7 +28,7 @@ class Plane {
 
   // Zeros for a page that is not known to exist.
   const Word* read(uint64_t page) const {
-    return existing_.contains(page) ? words(page) : kZeros.data();
+    return existing_.contains(page) && !unwiped_.contains(page) ? words(page) : kZeros.data();
   }
 
   // Readies `pages` to be written in one system call, at an eighth of the cost of their faults.
@@ -39,6 +39,10 @@ class Plane {
     if (!ready_.contains(page)) {
       prepare({page, std::max(page + 1, likely_end)});
     }
+    if (unwiped_.contains(page)) {
+      unwiped_.erase(page);
+      std::fill_n(words(page), kPageWords, 0);
+    }
     return words(page);
   }
 
@@ -46,6 +50,11 @@ class Plane {
 
   // Zeroes every page that exists, and keeps it.
   void wipe();
+  // The same for a plane that nobody else maps. Each page is zeroed only when it is next written,
+  // which saves two passes over memory.
+  void wipe_lazily() {
+    existing_.for_each_run(pages(), [this](PageRange run) { unwiped_.insert(run); });
+  }
 
  private:
   alignas(kBlockSize) static constexpr std::array<Word, kPageWords> kZeros{};
@@ -58,6 +67,7 @@ class Plane {
   uint64_t pages_;
   PageSet existing_;
   PageSet ready_;
+  PageSet unwiped_;
 };
 
 }  // namespace vkstale

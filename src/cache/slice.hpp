@@ -20,6 +20,7 @@ class CachedMemory::Slice {
   }
 
   uint64_t blocks() const { return end_block - first_block; }
+  NextPage next_page() const { return next_page_after(page, run_end); }
   uint64_t first_block_word() const { return first_block * kBlockWords; }
   WordRange words_in_page() const { return words_; }
 
@@ -101,7 +102,7 @@ inline bool CachedMemory::find_host_writes(const Slice& slice, PageMask& written
   const uint64_t first = slice.first_block_word();
   kernels_.find_host_writes(view_.read(slice.page) + first, baseline_.read(slice.page) + first,
                             &stale_words(slice.page)[slice.first_block], key_of(slice.page) + first,
-                            slice.blocks(), &written[slice.first_block]);
+                            slice.blocks(), &written[slice.first_block], slice.next_page());
   return slice.clip(written);
 }
 

@@ -6,10 +6,11 @@ void Snapshot::update(PageRange pages, Visit visit) {
   memory_.discover(pages);
   memory_.existing().for_each_run(pages, [&](PageRange run) {
     for (uint64_t page = run.begin; page < run.end; ++page) {
-      if (kernels_.differ(memory_.read(page), copy_.read(page), kPageBlocks)) {
+      const NextPage next = next_page_after(page, run.end);
+      if (kernels_.differ(memory_.read(page), copy_.read(page), kPageBlocks, next)) {
         ByteMask changed;
         kernels_.take_changed_bytes(memory_.read(page), copy_.write(page, run.end),
-                                    changed.bits.data());
+                                    changed.bits.data(), next);
         visit(page, changed);
       }
     }

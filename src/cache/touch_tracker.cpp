@@ -12,6 +12,8 @@ namespace {
 constexpr int kFirstPatience = 2;
 constexpr int kMostPatience = 128;
 constexpr std::chrono::seconds kLongPause(10);
+// Comparing so many costs less than asking the kernel about them.
+constexpr uint64_t kMostPagesNotWorthAsking = 8;
 constexpr uint64_t kMostPagesOfSmallHeat = 4096;
 
 }  // namespace
@@ -60,6 +62,10 @@ void TouchTracker::visit_assumed(Visit visit, KeepHot keep_hot) {
 }
 
 PageRange TouchTracker::before_unmap(PageTables& tables, PageRange pages) {
+  if (pages.size() <= kMostPagesNotWorthAsking) {
+    assume_touched(pages);
+    return pages;
+  }
   present_.clear();
   if (may_have_been_reclaimed(PageTables::swap_mark()) ||
       !tables.find_present(base_, pages, present_)) {

@@ -33,7 +33,7 @@ class TouchTracker {
   void assume_touched(PageRange pages);
 
   // For pages that are mapped again and again, each time at another address. Call before_unmap()
-  // while the page tables still show the touches. It gives the longest run of them.
+  // while the page tables still show the touches. It gives the longest run that may be touched.
   void after_map(std::byte* base) { base_ = base; }
   PageRange before_unmap(PageTables& tables, PageRange pages);
 

@@ -29,7 +29,7 @@ void Slab::wipe() {
   engine_poison.clear();
   device.wipe();
   if (baseline) {
-    baseline->wipe();
+    baseline->wipe_lazily();
   }
   if (view) {
     view->wipe();

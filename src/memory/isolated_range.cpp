@@ -64,6 +64,10 @@ bool IsolatedRange::open(FilePlace source) {
 }
 
 bool IsolatedRange::close() {
+  return reservation_.replace_with_reserved(pages_in_reservation());
+}
+
+bool IsolatedRange::close_with_red_zones() {
   return reservation_.replace_with_reserved({0, reservation_.size()});
 }
 

@@ -27,8 +27,9 @@ class IsolatedRange {
   // Maps the pages. `source` is where the allocation's first byte lies. False if the kernel
   // refuses.
   bool open(FilePlace source);
-  // Makes everything inaccessible again, and gives back whatever a wrong access has touched.
+  // Makes the pages inaccessible again. The second also gives back what a wrong access has touched.
   bool close();
+  bool close_with_red_zones();
   // Leaves the pages to the program, inaccessible, and lets go of the rest. Throws std::bad_alloc.
   void leave_reserved();
 

@@ -16,6 +16,8 @@
 namespace vkstale {
 namespace {
 
+constexpr std::string_view kFlagValues = "0|1|false|true|off|on|no|yes";
+
 std::optional<uint64_t> read_decimal(std::string_view text) {
   uint64_t number = 0;
   const char* end = text.data() + text.size();
@@ -56,7 +58,12 @@ std::vector<std::string_view> split_at_any(std::string_view text, std::string_vi
 }  // namespace
 
 bool parse_flag(std::string_view text) {
-  return parse_choice(lower_case(text), "0|1|false|true|off|on|no|yes") % 2 == 1;
+  return parse_choice(lower_case(text), kFlagValues) % 2 == 1;
+}
+
+bool is_flag_value(std::string_view word) {
+  return fmt::format("|{}|", kFlagValues).find(fmt::format("|{}|", lower_case(word))) !=
+         std::string::npos;
 }
 
 uint64_t parse_number(std::string_view text, uint64_t least, uint64_t most) {

@@ -17,6 +17,7 @@ inline constexpr uint64_t kLargestAtom = 256;
 
 // 0, false, off or no; 1, true, on or yes. In any case of letters.
 bool parse_flag(std::string_view text);
+bool is_flag_value(std::string_view word);
 
 uint64_t parse_number(std::string_view text, uint64_t least, uint64_t most);
 

@@ -48,7 +48,7 @@ namespace vkstale {
   X(kReadMayBePoll, "read-may-be-poll",                                                            \
     "the host read bytes that were in flight, perhaps to poll them")                               \
   X(kTooManyMappings, "too-many-mappings",                                                         \
-    "a mapping got no guard pages, because too many mappings were live")                           \
+    "a mapping got no red zones, because the process had no room for more")                        \
   X(kIdleMappingsSkipped, "idle-mappings-skipped",                                                 \
     "writes through mappings that had been idle were not looked for, because there were too many") \
   X(kUncachedNotFollowed, "uncached-not-followed",                                                 \

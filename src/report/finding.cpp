@@ -106,7 +106,7 @@ std::string_view base_name(std::string_view path) {
 }
 
 std::string_view without_parameters(std::string_view function) {
-  const size_t close = function.find_last_of("):>}");
+  const size_t close = function.find_last_of("):>}.");
   if (close == std::string_view::npos || function[close] != ')') {
     return function;
   }

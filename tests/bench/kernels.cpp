@@ -25,14 +25,16 @@ struct Copies {
 // A wait, an invalidate and a flush, after the device has changed every word.
 void read_back(const Kernels& kernels, Copies& at) {
   kernels.take_device_writes(at.device.data(), at.baseline.data(), at.view.data(), at.stale.data(),
-                             0, kBlocks, Writers::kNone);
+                             0, kBlocks, Writers::kNone, NextPage::kFollows);
   kernels.find_host_writes(at.view.data(), at.baseline.data(), at.stale.data(), 0, kBlocks,
-                           at.found.data());
-  kernels.compare(at.device.data(), at.baseline.data(), kBlocks, at.found.data());
-  kernels.copy_twice(at.device.data(), at.view.data(), at.baseline.data(), kWords);
+                           at.found.data(), NextPage::kFollows);
+  kernels.compare(at.device.data(), at.baseline.data(), kBlocks, at.found.data(),
+                  NextPage::kFollows);
+  kernels.copy_twice(at.device.data(), at.view.data(), at.baseline.data(), kWords,
+                     NextPage::kFollows);
   at.stale = {};
   kernels.find_host_writes(at.view.data(), at.baseline.data(), at.stale.data(), 0, kBlocks,
-                           at.found.data());
+                           at.found.data(), NextPage::kFollows);
 }
 
 void over_memcpy(benchmark::State& state, const Kernels* kernels) {

@@ -176,10 +176,10 @@ class EachTarget : public testing::TestWithParam<const Kernels*> {
 TEST_P(EachTarget, FindsADifferenceInAnyWord) {
   const Page page = random_page();
   Page other = page;
-  EXPECT_FALSE(kernels_.differ(page.data(), other.data(), kPageBlocks));
+  EXPECT_FALSE(kernels_.differ(page.data(), other.data(), kPageBlocks, NextPage::kFollows));
   for (Word& word : other) {
     ++word;
-    ASSERT_TRUE(kernels_.differ(page.data(), other.data(), kPageBlocks));
+    ASSERT_TRUE(kernels_.differ(page.data(), other.data(), kPageBlocks, NextPage::kFollows));
     --word;
   }
 }
@@ -190,11 +190,12 @@ TEST_P(EachTarget, FindsExactlyTheWordsThatWereWritten) {
     const PageMask stale = random_mask();
     const PageMask written = random_mask();
     PageMask found;
-    kernels_.compare(changed(baseline, written).data(), baseline.data(), kPageBlocks, found.data());
+    kernels_.compare(changed(baseline, written).data(), baseline.data(), kPageBlocks, found.data(),
+                     NextPage::kFollows);
     ASSERT_EQ(found, written);
     const Page view = changed(poisoned(baseline, stale), written);
     kernels_.find_host_writes(view.data(), baseline.data(), stale.data(), kKey, kPageBlocks,
-                              found.data());
+                              found.data(), NextPage::kFollows);
     ASSERT_EQ(found, written);
   }
 }
@@ -216,7 +217,8 @@ TEST_P(EachTarget, PoisonsWhatTheDeviceWroteAndTheHostDidNot) {
     const Page view_after = poisoned(view, to_poison);
 
     kernels_.take_device_writes(device.data(), baseline.data(), view.data(), stale.data(), kKey,
-                                kPageBlocks, round % 2 == 0 ? Writers::kNone : Writers::kPossible);
+                                kPageBlocks, round % 2 == 0 ? Writers::kNone : Writers::kPossible,
+                                NextPage::kFollows);
     ASSERT_TRUE(view == view_after && baseline == device && stale == stale_after) << round;
   }
 }
@@ -229,7 +231,7 @@ TEST_P(EachTarget, CopiesAnyRunAndNothingBesideIt) {
     std::copy_n(&source[first], count, &expected[first]);
     Page one{};
     Page two{};
-    kernels_.copy_twice(&source[first], &one[first], &two[first], count);
+    kernels_.copy_twice(&source[first], &one[first], &two[first], count, NextPage::kFollows);
     ASSERT_TRUE(one == expected && two == expected) << count;
   }
 }

@@ -309,6 +309,7 @@ TEST_F(Flags, ThatAreWrongAreRefusedBeforeTheCommandStarts) {
       {"vkstale run --atomsize 32", "the nearest is '--atom-size'"},
       {"vkstale run --atom-size 33", "--atom-size: '33'"},
       {"vkstale run --host-import 1", "takes its value after '='"},
+      {"vkstale run --origins true", "takes its value after '='"},
       {"VKSTALE_OPTIONS=wach=1 vkstale run", "VKSTALE_OPTIONS: unknown option 'wach'"},
       {"vkstale run --profile malli", "mali"},
       {"vkstale run --profile ./rules", "rules"},

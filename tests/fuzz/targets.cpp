@@ -6,6 +6,7 @@
 
 #include "base/error.hpp"
 #include "base/log.hpp"
+#include "base/printable.hpp"
 #include "options/table.hpp"
 #include "profile/any_format.hpp"
 #include "report/files/channel_reader.hpp"
@@ -13,7 +14,6 @@
 #include "report/files/json_writer.hpp"
 #include "report/files/sarif.hpp"
 #include "report/files/summary.hpp"
-#include "report/printable.hpp"
 #include "report/suppressions.hpp"
 #include "tests/report/sample.hpp"
 

@@ -128,7 +128,7 @@ TEST_P(Lifetimes, ASystemCallOnFreedMemoryIsFoundAndSucceeds) {
 }
 
 TEST_P(Lifetimes, AWriteJustBeforeTheUnmapReachesTheChecksOfAShader) {
-  MappedBuffer input = make_buffer(kPage);
+  MappedBuffer input = make_buffer(64 * kPage);
   const MappedBuffer output(device, kPage, MemoryKind::kCoherent);
   const Adder adder(device, input, output);
   Frame frame(device);

@@ -33,6 +33,15 @@ TEST_F(ManyMappings, ALoopOfMapsHoldsBoundedAddressesAndKernelMappings) {
   cycle();
   EXPECT_LT(mapping_count(), mappings_before + 1000);
   EXPECT_LT(address_space_used(), addresses_when_full + (256 << 20));
+  EXPECT_TRUE(found_nothing(device));
+
+  // The addresses that are used again by now are checked as new ones are.
+  std::byte* kept = memory.map();
+  poke(kept + kPage);
+  EXPECT_TRUE(found_only(device, "out-of-bounds"));
+  memory.unmap();
+  poke(kept);
+  EXPECT_STREQ(device.findings().back().name, "use-after-unmap");
 }
 
 TEST_F(ManyMappings, TheLastOf4096IsCheckedLikeTheFirst) {

@@ -1,4 +1,4 @@
-// The option fill_new.
+// What new memory holds.
 #include "tests/mappings/scene.hpp"
 
 namespace vkstale::test {
@@ -23,6 +23,22 @@ TEST(FillNew, FillsEveryTypeForTheDevice) {
     }
     EXPECT_TRUE(found_nothing(device));
   }
+}
+
+TEST(NewMemory, IsZeroAndCleanWhateverItsPagesHeldBefore) {
+  const Device device({.options = "watch=1"});
+  for (const uint32_t value : {7, 7, 0}) {
+    const MappedBuffer buffer(device, 2 * kPage);
+    EXPECT_EQ(device.range_state(buffer.at(), 2 * kPage).dirtyAtoms, 0U);
+    buffer.write(0, value);
+    buffer.flush();
+    EXPECT_EQ(device.range_state(buffer.at(), 2 * kPage).dirtyAtoms, 0U);
+    EXPECT_EQ(seen_by_device(device, buffer, 0), value);
+    EXPECT_TRUE(all_are(seen_by_device(device, buffer, 4, 2 * kPage - 4), 0));
+    buffer.fill(7);
+    buffer.flush();
+  }
+  EXPECT_TRUE(found_nothing(device));
 }
 
 TEST(FillNew, FillsCoherentMemoryForTheHost) {

@@ -1,7 +1,7 @@
 // A finding by itself: how it reads.
 #include <gmock/gmock.h>
 
-#include "report/printable.hpp"
+#include "base/printable.hpp"
 #include "report/text_format.hpp"
 #include "tests/report/sample.hpp"
 
@@ -24,6 +24,7 @@ TEST(FunctionNames, LoseTheirParametersAndNothingElse) {
   EXPECT_EQ(without_parameters("f()::{lambda()#1}::operator()(int)"),
             "f()::{lambda()#1}::operator()");
   EXPECT_EQ(without_parameters("(anonymous namespace)::f"), "(anonymous namespace)::f");
+  EXPECT_EQ(without_parameters("main.(*download).isRight"), "main.(*download).isRight");
 }
 
 TEST(FunctionNames, ArePlainWithoutAllThatACompilerAdds) {

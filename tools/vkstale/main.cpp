@@ -13,6 +13,7 @@
 #include "doctor.hpp"
 #include "env.hpp"
 #include "options/spelling.hpp"
+#include "options/values.hpp"
 #include "profiles.hpp"
 #include "report.hpp"
 #include "run.hpp"
@@ -103,7 +104,7 @@ Words command_from(const CLI::App& app, const Words& tail) {
   if (!command.empty() && command.front().starts_with('-')) {
     refuse_flag(app, command.front());
   }
-  if (!command.empty() && !tail.empty() && (command.front() == "0" || command.front() == "1")) {
+  if (command.size() == 1 && !tail.empty() && is_flag_value(command.front())) {
     throw InputError(
         fmt::format("a switch takes its value after '=', as in --watch={}", command.front()));
   }

@@ -37,7 +37,7 @@ struct MappingRecord {
   Stack mapped_at;
   Stack unmapped_at;  // Empty if the memory was freed while it was mapped.
   bool is_mapped = true;
-  bool was_used_after_end = false;
+  bool was_misused = false;  // An access has met a forbidden page.
   // A write that reached a red zone has been reported, and has probably crossed a margin first.
   std::atomic<bool> has_overrun = false;
 };

@@ -17,7 +17,7 @@ constexpr uint64_t kShareOfAddressLimit = 16;
 constexpr uint64_t kMostAddressesUnderAsan = uint64_t{2} << 30;
 constexpr uint64_t kMostBytesPoisonedAtUnmap = uint64_t{1} << 20;
 
-// A pointer that was used after its end will be used again, so its mapping does not expire.
+// A pointer that was misused once will be again, so its mapping does not expire.
 constexpr size_t kMostKeptForGood = 64;
 
 // Of one allocation. One instruction may use two dangling pointers at once.
@@ -30,6 +30,14 @@ uint64_t most_addresses() {
   rlimit limit{RLIM_INFINITY};
   getrlimit(RLIMIT_AS, &limit);
   return limit.rlim_cur / kShareOfAddressLimit;
+}
+
+void detach_from_memory(MappingRecord& mapping) {
+  MemoryRecord& memory = *mapping.memory;
+  std::erase(memory.reopened, &mapping);
+  if (memory.last_unmapped == &mapping) {
+    memory.last_unmapped = nullptr;
+  }
 }
 
 // Programs often end without unmapping. This runs after their static destructors.
@@ -65,7 +73,15 @@ MappingRecord* MappingRegistry::add(ByteRange bytes, std::shared_ptr<MemoryRecor
   const uint64_t size = IsolatedRange::size_for(bytes);
   const Stack here = Stack::here();
   const std::lock_guard lock(mutex_);
-  if (live_ >= kMostLive || !make_room(size)) {
+  if (live_ >= kMostLive) {
+    return nullptr;
+  }
+  if (MappingRecord* recycled = recycle_oldest(bytes, is_watched)) {
+    recycled->memory = std::move(memory);
+    recycled->mapped_at = here;
+    return recycled;
+  }
+  if (!make_room(size)) {
     return nullptr;
   }
   try {
@@ -82,6 +98,23 @@ MappingRecord* MappingRegistry::add(ByteRange bytes, std::shared_ptr<MemoryRecor
   } catch (const std::bad_alloc&) {
     return nullptr;
   }
+}
+
+// In a loop, the mapping that is about to expire has just the addresses that the next one needs.
+MappingRecord* MappingRegistry::recycle_oldest(ByteRange bytes, bool is_watched) {
+  MappingRecord* oldest = quarantine_.size() == kMostQuarantined ? quarantine_.front() : nullptr;
+  if (oldest == nullptr || oldest->was_misused || oldest->range.bytes() != bytes ||
+      oldest->forbidden.has_value() != is_watched) {
+    return nullptr;
+  }
+  take_oldest();
+  detach_from_memory(*oldest);
+  if (oldest->forbidden) {
+    oldest->forbidden->set_mapped(true);
+  }
+  oldest->is_mapped = true;
+  ++live_;
+  return oldest;
 }
 
 bool MappingRegistry::make_room(uint64_t size) {
@@ -104,11 +137,7 @@ void MappingRegistry::add_margins(MappingRecord& mapping, const EngineActivity& 
 
 void MappingRegistry::erase(MappingRecord& mapping) {
   const ByteRange addresses = mapping.range.addresses();
-  MemoryRecord& memory = *mapping.memory;
-  std::erase(memory.reopened, &mapping);
-  if (memory.last_unmapped == &mapping) {
-    memory.last_unmapped = nullptr;
-  }
+  detach_from_memory(mapping);
   live_ -= mapping.is_mapped ? 1 : 0;
   all_addresses_ -= addresses.size();
   records_.erase(addresses.begin);
@@ -138,11 +167,16 @@ void MappingRegistry::quarantine(MappingRecord& mapping, const Stack& unmapped_a
   }
 }
 
-void MappingRegistry::expire_oldest() {
+MappingRecord& MappingRegistry::take_oldest() {
   MappingRecord& oldest = *quarantine_.front();
   quarantine_.pop_front();
   quarantined_addresses_ -= oldest.range.addresses().size();
-  if (oldest.was_used_after_end && kept_for_good_ < kMostKeptForGood) {
+  return oldest;
+}
+
+void MappingRegistry::expire_oldest() {
+  MappingRecord& oldest = take_oldest();
+  if (oldest.was_misused && kept_for_good_ < kMostKeptForGood) {
     ++kept_for_good_;
   } else {
     erase(oldest);
@@ -161,7 +195,7 @@ bool MappingRegistry::close(MappingRecord& mapping) {
   if (mapping.forbidden) {
     mapping.forbidden->set_mapped(false);
   }
-  return mapping.range.close();
+  return mapping.was_misused ? mapping.range.close_with_red_zones() : mapping.range.close();
 }
 
 void MappingRegistry::before_free(MemoryRecord& memory) {
@@ -226,12 +260,9 @@ GuardOwner::Verdict MappingRegistry::on_access(const GuardedAccess& access) {
     return Verdict::kDrop;
   }
   report_bad_access(*mapping, access.bytes, access.writes, access.stack);
-  if (mapping->is_mapped) {
-    return Verdict::kDrop;
-  }
-  mapping->was_used_after_end = true;
+  mapping->was_misused = true;
   const bool is_inside = mapping->range.addresses_of_pages().contains(access.bytes.begin);
-  return is_inside && reopen(*mapping) ? Verdict::kKeep : Verdict::kDrop;
+  return is_inside && !mapping->is_mapped && reopen(*mapping) ? Verdict::kKeep : Verdict::kDrop;
 }
 
 // While the memory lives, the program goes on with its real bytes, as on a driver that never

@@ -44,6 +44,8 @@ class MappingRegistry final : GuardOwner {
   MappingRegistry();
 
   bool make_room(uint64_t size);
+  MappingRecord& take_oldest();
+  MappingRecord* recycle_oldest(ByteRange bytes, bool is_watched);
   void expire_oldest();
   void erase(MappingRecord& mapping);
   bool close(MappingRecord& mapping);
