@@ -65,7 +65,8 @@ TEST_P(ChangedBytes, AreExactlyThoseThatDifferAndAreTakenIntoTheCopy) {
     }
     ByteMask changed;
     changed.bits.fill(0x5555);
-    GetParam()->take_changed_bytes(page.data(), copy.data(), changed.bits.data());
+    GetParam()->take_changed_bytes(page.data(), copy.data(), changed.bits.data(),
+                                   NextPage::kUnused);
     EXPECT_EQ(changed.bits, expected.bits);
     EXPECT_EQ(copy, page);
   }
