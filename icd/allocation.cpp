@@ -35,7 +35,7 @@ CheckedAllocation& live_allocation(Device& device, VkDeviceMemory handle, std::s
 bool can_import(const Device& device, VkExternalMemoryHandleTypeFlagBits type,
                 const void* pointer) {
   return device.instance.profile.host_import && type == kHostAllocation && pointer != nullptr &&
-         reinterpret_cast<uintptr_t>(pointer) % kPageSize == 0;
+         reinterpret_cast<uintptr_t>(pointer) % page_size() == 0;
 }
 
 void read_imports(const Device& device, const VkMemoryAllocateInfo& info,
@@ -54,7 +54,7 @@ void read_imports(const Device& device, const VkMemoryAllocateInfo& info,
   if (host != nullptr && host->handleType != 0) {
     const bool type_fits = ((device.instance.types.host_import >> request.type_index) & 1) != 0;
     if (!can_import(device, host->handleType, host->pHostPointer) || !type_fits ||
-        request.size % kPageSize != 0 || request.import_fd) {
+        request.size % page_size() != 0 || request.import_fd) {
       throw VulkanError(VK_ERROR_INVALID_EXTERNAL_HANDLE);
     }
     request.import_pointer = host->pHostPointer;
@@ -93,7 +93,7 @@ Allocation::Request read_request(Device& device, const VkMemoryAllocateInfo& inf
 VkDeviceMemory give_to_engine(const Device& device, const VkMemoryAllocateInfo& info,
                               const Allocation& memory, const VkAllocationCallbacks* callbacks) {
   VkMemoryAllocateInfo forwarded{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr,
-                                 align_up(memory.size(), kPageSize),
+                                 align_up(memory.size(), page_size()),
                                  device.setup.engine_memory_type};
   VkImportMemoryHostPointerInfoEXT import{VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
                                           nullptr, kHostAllocation, memory.engine_address()};

@@ -84,10 +84,10 @@ void get_properties2(VkPhysicalDevice handle, VkPhysicalDeviceProperties2* prope
       next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_PROPERTIES, [](auto& p) { set_uuids(p); });
   edit_in_chain<VkPhysicalDeviceMapMemoryPlacedPropertiesEXT>(
       next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_PROPERTIES_EXT,
-      [](auto& p) { p.minPlacedMemoryMapAlignment = kPageSize; });
+      [](auto& p) { p.minPlacedMemoryMapAlignment = page_size(); });
   edit_in_chain<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>(
       next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_MEMORY_HOST_PROPERTIES_EXT,
-      [](auto& p) { p.minImportedHostPointerAlignment = kPageSize; });
+      [](auto& p) { p.minImportedHostPointerAlignment = page_size(); });
 }
 
 // A profile with no device-only type has nothing that a sparse resource could be bound to.

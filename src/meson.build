@@ -1,5 +1,6 @@
 # Each folder may import only those above it.
 subdir('base')
+subdir('arch')
 subdir('options')
 subdir('vk')
 subdir('shader')

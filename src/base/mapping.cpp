@@ -61,13 +61,13 @@ bool is_readable(const void* address) {
 }
 
 void* free_table_address(uint64_t size) {
-  const uint64_t room = size + kTableSize;
+  const uint64_t room = size + table_size();
   void* found = mmap(nullptr, room, PROT_NONE, kAnonymous, -1, 0);
   if (found == MAP_FAILED) {
     return nullptr;
   }
   munmap(found, room);
-  return reinterpret_cast<void*>(align_up(to_integer(found), kTableSize));
+  return reinterpret_cast<void*>(align_up(to_integer(found), table_size()));
 }
 
 Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags, int protection) {
@@ -103,7 +103,7 @@ Mapping::~Mapping() {
 }
 
 Mapping Mapping::anonymous(uint64_t size) {
-  return {nullptr, {}, align_up(size, kPageSize), kAnonymous, kReadWrite};
+  return {nullptr, {}, align_up(size, page_size()), kAnonymous, kReadWrite};
 }
 
 Mapping Mapping::shared(FilePlace place, uint64_t size) {

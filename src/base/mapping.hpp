@@ -4,23 +4,9 @@
 #include <cstdint>
 #include <utility>
 
-#include "base/range.hpp"
+#include "base/page.hpp"
 
 namespace vkstale {
-
-constexpr uint64_t kPageSize = 4096;
-
-// What one of the kernel's page tables covers.
-constexpr uint64_t kTablePages = 512;
-constexpr uint64_t kTableSize = kTablePages * kPageSize;
-
-constexpr PageRange pages_touching(ByteRange bytes) {
-  return {bytes.begin / kPageSize, divide_up(bytes.end, kPageSize)};
-}
-
-constexpr ByteRange bytes_of(PageRange pages) {
-  return {pages.begin * kPageSize, pages.end * kPageSize};
-}
 
 // Whether the eight bytes there can be read. Safe in a signal handler, but it changes errno.
 bool is_readable(const void* address);

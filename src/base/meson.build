@@ -14,6 +14,7 @@ base_lib = static_library(
   'mapping.cpp',
   'own_threads.cpp',
   'printable.cpp',
+  'safe_memory.cpp',
   include_directories: project_includes,
   dependencies: [fmt_dep, mimalloc_dep],
 )

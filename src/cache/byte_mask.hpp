@@ -1,8 +1,8 @@
 #pragma once
 
-#include <array>
 #include <bit>
 #include <map>
+#include <vector>
 
 #include "base/heap.hpp"
 #include "base/mapping.hpp"
@@ -12,7 +12,7 @@ namespace vkstale {
 
 // Some of a page's bytes, a bit for each.
 struct ByteMask {
-  std::array<uint64_t, kPageSize / 64> bits;
+  std::vector<uint64_t> bits = std::vector<uint64_t>(page_size() / 64);
 
   void add(const ByteMask& other) {
     for (size_t index = 0; index < bits.size(); ++index) {
@@ -44,7 +44,7 @@ struct ByteMask {
   ByteRange within(uint64_t page, ByteRange bytes) const {
     ByteRange found;
     for_each_word(page, bytes, [&](uint64_t at, uint64_t wanted) {
-      if (const uint64_t word = bits[at % kPageSize / 64] & wanted; word != 0) {
+      if (const uint64_t word = bits[at % page_size() / 64] & wanted; word != 0) {
         found = found.hull({at + std::countr_zero(word), at + std::bit_width(word)});
       }
     });
@@ -53,12 +53,12 @@ struct ByteMask {
 
   void add(uint64_t page, ByteRange bytes) {
     for_each_word(page, bytes,
-                  [&](uint64_t at, uint64_t wanted) { bits[at % kPageSize / 64] |= wanted; });
+                  [&](uint64_t at, uint64_t wanted) { bits[at % page_size() / 64] |= wanted; });
   }
 
   void remove(uint64_t page, ByteRange bytes) {
     for_each_word(page, bytes,
-                  [&](uint64_t at, uint64_t wanted) { bits[at % kPageSize / 64] &= ~wanted; });
+                  [&](uint64_t at, uint64_t wanted) { bits[at % page_size() / 64] &= ~wanted; });
   }
 
  private:

@@ -42,9 +42,7 @@ CachedMemory::CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, W
       dirty_pages_(pages().size()) {}
 
 CachedMemory::~CachedMemory() {
-  const auto clear = [this](PageRange run) {
-    std::fill_n(bits_ + run.begin, run.size(), PageBits{});
-  };
+  const auto clear = [this](PageRange run) { bits_.clear(run); };
   stale_pages_.for_each_run(pages(), clear);
   dirty_pages_.for_each_run(pages(), clear);
 }
@@ -72,7 +70,7 @@ void CachedMemory::fill(ByteRange bytes, uint8_t value) {
     }
     const PageMask whole = slice.make_mask([&](uint64_t i) { return whole_atoms(written[i]); });
     if (stale_pages_.contains(slice.page)) {
-      const PageMask& stale = stale_words(slice.page);
+      const std::span<const WordMask> stale = stale_words(slice.page);
       const PageMask lost =
           slice.make_mask([&](uint64_t i) { return whole[i] & stale[i] & ~written[i]; });
       result.overwritten = result.overwritten.hull(slice.extent(lost));
@@ -101,7 +99,7 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
       const bool was_stale = stale_pages_.contains(slice.page);
       result.refreshed = result.refreshed.hull(slice.extent(changed));
       result.written_after =
-          std::min(result.written_after, was_stale ? bits_[slice.page].stale_after : seen);
+          std::min(result.written_after, was_stale ? bits_.stale_after(slice.page) : seen);
     }
     if (host_wrote || device_wrote) {
       settle(device_, view_, slice,
@@ -141,14 +139,14 @@ void CachedMemory::take_device_writes(PageRange pages, Serial seen,
 // A long run is taken a page table at a time: that suits the guard, and its start is still cached.
 PageRange CachedMemory::first_changed_run(PageRange pages) const {
   const auto is_changed = [&](uint64_t page) {
-    return kernels_.differ(device_.read(page), baseline_.read(page), kPageBlocks,
+    return kernels_.differ(device_.read(page), baseline_.read(page), page_blocks(),
                            next_page_after(page, pages.end));
   };
   while (!pages.empty() && !is_changed(pages.begin)) {
     ++pages.begin;
   }
   uint64_t end = std::min(pages.begin + 1, pages.end);
-  while (end < pages.end && end % kTablePages != 0 && is_changed(end)) {
+  while (end < pages.end && end % table_pages() != 0 && is_changed(end)) {
     ++end;
   }
   return {pages.begin, end};
@@ -158,10 +156,10 @@ void CachedMemory::poison_pages(PageRange pages, Serial seen, Writers writers) {
   for (uint64_t page = pages.begin; page < pages.end; ++page) {
     if (!stale_pages_.contains(page)) {
       stale_pages_.insert(page);
-      bits_[page].stale_after = seen;
+      bits_.stale_after(page) = seen;
     }
     kernels_.take_device_writes(device_.read(page), baseline_.write(page), view_.write(page),
-                                bits_[page].stale.data(), key_of(page), kPageBlocks, writers,
+                                bits_.stale(page).data(), key_of(page), page_blocks(), writers,
                                 next_page_after(page, pages.end));
   }
 }
@@ -212,12 +210,12 @@ void CachedMemory::mark_clean(const Slice& slice, const PageMask& words) {
   if (!stale_pages_.contains(slice.page)) {
     return;
   }
-  PageBits& bits = bits_[slice.page];
+  const std::span<WordMask> stale = bits_.stale(slice.page);
   for (uint64_t block = slice.first_block; block < slice.end_block; ++block) {
-    bits.stale[block] &= ~words[block];
+    stale[block] &= ~words[block];
   }
-  if (bits.stale == PageMask{}) {
-    bits.stale_after = 0;
+  if (has_no_bit(stale)) {
+    bits_.stale_after(slice.page) = 0;
     stale_pages_.erase(slice.page);
   }
 }

@@ -13,19 +13,10 @@
 #include "base/ordered_mutex.hpp"
 #include "cache/byte_mask.hpp"
 #include "cache/kernels.hpp"
+#include "cache/page_bits.hpp"
 #include "cache/plane.hpp"
 
 namespace vkstale {
-
-// A position in a device's stream of submitted work. The cache only stores and compares these.
-using Serial = uint64_t;
-
-// A page's share of the bitmaps. All zeros is a clean page.
-struct PageBits {
-  PageMask stale;  // By word, so that the rest of an atom stays readable.
-  std::array<uint64_t, kPageSize / kMinAtomSize / 64> dirty;  // By atom, as last looked at.
-  Serial stale_after;  // All work up to here had been seen before any of these words changed.
-};
 
 // Told which pages are worth watching. Called with the cache's lock held.
 class PageGuard {
@@ -47,7 +38,7 @@ class CachedMemory {
     Plane& device;
     Plane& view;
     Plane& baseline;
-    PageBits* bits;  // One for each page. They are left all zeros again by the destructor.
+    PageBits bits;  // They are left all zeros again by the destructor.
   };
 
   struct Flushed {
@@ -130,8 +121,8 @@ class CachedMemory {
   class Slice;
 
   WordRange words_in(AtomRange atoms) const;
-  Word key_of(uint64_t page) const { return seed_ + static_cast<Word>(page * kPageWords); }
-  const PageMask& stale_words(uint64_t page) const;
+  Word key_of(uint64_t page) const { return seed_ + static_cast<Word>(page * page_words()); }
+  std::span<const WordMask> stale_words(uint64_t page) const;
   WordMask whole_atoms(WordMask words) const;
   template <typename Visit>
   void for_each_slice(const Plane& plane, WordRange words, Visit visit);
@@ -152,7 +143,7 @@ class CachedMemory {
   Plane& device_;
   Plane& view_;
   Plane& baseline_;
-  PageBits* bits_;
+  PageBits bits_;
   uint64_t size_;
   uint32_t atom_shift_;
   WordMask atom_starts_;

@@ -6,9 +6,9 @@ namespace vkstale {
 
 // The stale words, and those that the device has changed since it was last looked at.
 bool CachedMemory::find_device_writes(const Slice& slice, PageMask& changed) const {
-  const PageMask& stale = stale_words(slice.page);
+  const std::span<const WordMask> stale = stale_words(slice.page);
   if (std::all_of(stale.begin(), stale.end(), [](WordMask words) { return ~words == 0; })) {
-    changed = stale;
+    std::ranges::copy(stale, changed.begin());
     return slice.clip(changed);
   }
   const uint64_t first = slice.first_block_word();
@@ -28,7 +28,7 @@ ByteRange CachedMemory::changed_bytes(const Slice& slice, ByteRange bytes) const
     return {};
   }
   const auto is_changed = [&](uint64_t byte) {
-    const uint64_t word = byte % kPageSize / kWordSize;
+    const uint64_t word = byte % page_size() / kWordSize;
     const bool stale = ((stale_words(slice.page)[word / 64] >> (word % 64)) & 1) != 0;
     const Word expected =
         stale ? poison::for_key(key_of(slice.page) + word) : baseline_.read(slice.page)[word];
@@ -68,13 +68,13 @@ void CachedMemory::find_changes_of_flush(AtomRange atoms,
     if (!find_host_writes(slice, written)) {
       return;
     }
-    alignas(kBlockSize) std::array<Word, kPageWords> before;
-    std::copy_n(device_.read(slice.page), kPageWords, before.begin());
+    const auto* held = reinterpret_cast<const Block*>(device_.read(slice.page));
+    std::vector<Block> before(held, held + page_blocks());
     ByteMask different;
-    kernels_.take_changed_bytes(view_.read(slice.page), before.data(), different.bits.data(),
-                                NextPage::kUnused);
+    kernels_.take_changed_bytes(view_.read(slice.page), reinterpret_cast<Word*>(before.data()),
+                                different.bits.data(), NextPage::kUnused);
     // Elsewhere the view differs because it holds poison, or is not being flushed.
-    ByteMask changed{};
+    ByteMask changed;
     slice.for_each_run(written, [&](WordRange run) {
       const ByteRange bytes = bytes_of(run);
       for (uint64_t at = align_down(bytes.begin, 64); at < bytes.end; at += 64) {
@@ -110,7 +110,7 @@ void CachedMemory::take_host_writes(PageRange pages, FunctionRef<void(PageRange)
     slice.for_each_run(written, [&](WordRange run) {
       const AtomRange atoms = atoms_touching(bytes_of(run));
       for (uint64_t atom = atoms.begin; atom < atoms.end; ++atom) {
-        bits_[slice.page].dirty[atom / 64] |= uint64_t{1} << (atom % 64);
+        bits_.dirty(slice.page)[atom / 64] |= uint64_t{1} << (atom % 64);
       }
     });
   });
@@ -121,12 +121,12 @@ void CachedMemory::clear_dirty(uint64_t page, WordRange words) {
   if (!dirty_pages_.contains(page)) {
     return;
   }
-  auto& dirty = bits_[page].dirty;
+  const std::span<uint64_t> dirty = bits_.dirty(page);
   const AtomRange atoms = atoms_touching(bytes_of(words));
   for (uint64_t atom = atoms.begin; atom < atoms.end; ++atom) {
     dirty[atom / 64] &= ~(uint64_t{1} << (atom % 64));
   }
-  if (std::all_of(dirty.begin(), dirty.end(), [](uint64_t bits) { return bits == 0; })) {
+  if (has_no_bit(dirty)) {
     dirty_pages_.erase(page);
   }
 }
@@ -143,7 +143,7 @@ CachedMemory::Atoms CachedMemory::classify(AtomRange atoms) {
   Atoms result;
   const auto add = [this](std::vector<AtomRange>& runs, const Slice& slice, const PageMask& mask) {
     slice.for_each_run(mask, [&](WordRange run) {
-      const uint64_t origin = slice.page * kPageWords;
+      const uint64_t origin = slice.page * page_words();
       append_run(runs, atoms_touching(bytes_of(WordRange{origin + run.begin, origin + run.end})));
     });
   };
@@ -156,7 +156,7 @@ CachedMemory::Atoms CachedMemory::classify(AtomRange atoms) {
     if (find_host_writes(slice, mask)) {
       add(result.dirty, slice, mask);
     }
-    mask = stale_words(slice.page);
+    std::ranges::copy(stale_words(slice.page), mask.begin());
     if (slice.clip(mask)) {
       add(result.stale, slice, mask);
     }
@@ -170,7 +170,7 @@ std::optional<ByteRange> CachedMemory::try_find_poison(ByteRange bytes) {
     return std::nullopt;
   }
   // A stale word that the host has overwritten is the host's own to read.
-  const Slice slice(bytes.begin / kPageSize, words_touching(bytes), 0);
+  const Slice slice(bytes.begin / page_size(), words_touching(bytes), 0);
   PageMask written;
   find_host_writes(slice, written);
   PageMask poisoned =
@@ -184,13 +184,13 @@ std::optional<ByteRange> CachedMemory::try_find_unflushed(ByteRange bytes) {
   if (!lock) {
     return std::nullopt;
   }
-  const uint64_t page = bytes.begin / kPageSize;
+  const uint64_t page = bytes.begin / page_size();
   const AtomRange atoms = atoms_touching(bytes);
   ByteRange found;
   for (uint64_t atom = atoms.begin; dirty_pages_.contains(page) && atom < atoms.end; ++atom) {
-    const uint64_t bit = atom % (kPageSize >> atom_shift_);
+    const uint64_t bit = atom % (page_size() >> atom_shift_);
     const ByteRange read = bytes.intersect(bytes_in(AtomRange::sized(atom, 1)));
-    if (((bits_[page].dirty[bit / 64] >> (bit % 64)) & 1) != 0 && !read.empty()) {
+    if (((bits_.dirty(page)[bit / 64] >> (bit % 64)) & 1) != 0 && !read.empty()) {
       found = found.hull(changed_bytes(Slice(page, words_touching(read), 0), read));
     }
   }

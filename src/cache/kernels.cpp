@@ -8,6 +8,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "arch/vector_targets.hpp"
 #include "cache/poison_atomically.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -34,7 +35,7 @@ HWY_INLINE Mask from_bits(WordMask bits) {
 
 class Prefetcher {
  public:
-  explicit Prefetcher(NextPage next) : distance_(next == NextPage::kFollows ? kPageWords : 0) {}
+  explicit Prefetcher(NextPage next) : distance_(next == NextPage::kFollows ? page_words() : 0) {}
   // Unless this is inlined early, GCC takes it for a call without effect, and drops it.
   HWY_INLINE void operator()(const Word* word) const { __builtin_prefetch(word + distance_); }
 
@@ -178,7 +179,7 @@ void take_changed_bytes(const Word* page, Word* copy, uint64_t* changed, NextPag
   const Prefetcher fetch_ahead(next);
   const auto* from = reinterpret_cast<const uint8_t*>(page);
   auto* to = reinterpret_cast<uint8_t*>(copy);
-  for (size_t first = 0; first < kPageSize; first += 64) {
+  for (size_t first = 0; first < page_size(); first += 64) {
     fetch_ahead(page + first / kWordSize);
     fetch_ahead(copy + first / kWordSize);
     uint64_t different = 0;
@@ -226,16 +227,8 @@ struct Targets {
 };
 
 Targets detect_targets() {
-  const bool sse4 = __builtin_cpu_supports("sse4.2") && __builtin_cpu_supports("pclmul") &&
-                    __builtin_cpu_supports("aes");
-  const bool avx2 = sse4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") &&
-                    __builtin_cpu_supports("fma");
-  const bool avx512 = avx2 && __builtin_cpu_supports("avx512vl") &&
-                      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
   Targets targets;
-  targets.add(avx512, HWY_CHOOSE_AVX3(kKernels));
-  targets.add(avx2, HWY_CHOOSE_AVX2(kKernels));
-  targets.add(sse4, HWY_CHOOSE_SSE4(kKernels));
+  VKSTALE_ADD_VECTOR_TARGETS(targets.add, kKernels);
   targets.add(true, &HWY_STATIC_DISPATCH(kKernels));
   return targets;
 }

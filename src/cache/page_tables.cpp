@@ -62,7 +62,7 @@ PageTables::PageTables(PageTracking wanted) : method_(wanted), entries_(heap()) 
 
   // Sandboxes refuse the file, or answer with zeros. Trust a method only if it sees our own stack.
   std::pmr::vector<PageRange> runs(heap());
-  const auto stack_page = reinterpret_cast<uintptr_t>(__builtin_frame_address(0)) / kPageSize;
+  const auto stack_page = reinterpret_cast<uintptr_t>(__builtin_frame_address(0)) / page_size();
   const PageRange probe = PageRange::sized(stack_page, 1);
   if (method_ == PageTracking::kScan && (!scan(nullptr, probe, runs) || runs.empty())) {
     method_ = PageTracking::kPagemap;
@@ -110,7 +110,7 @@ bool PageTables::scan(const std::byte* base, PageRange pages, std::pmr::vector<P
 
 bool PageTables::read_entries(const std::byte* base, PageRange pages,
                               std::pmr::vector<PageRange>& runs) {
-  const uint64_t origin = reinterpret_cast<uintptr_t>(base) / kPageSize;
+  const uint64_t origin = reinterpret_cast<uintptr_t>(base) / page_size();
   for (uint64_t first = pages.begin; first < pages.end; first += kEntriesPerRead) {
     const uint64_t count = std::min(kEntriesPerRead, pages.end - first);
     entries_.resize(std::max<size_t>(entries_.size(), count));

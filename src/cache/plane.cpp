@@ -13,7 +13,7 @@ Plane::Plane(std::byte* data, FilePlace place, uint64_t pages)
 
 void Plane::ask_file(PageRange pages) {
   const auto seek = [this](uint64_t page, int whence) {
-    return lseek(place_.fd, static_cast<off_t>(place_.offset + page * kPageSize), whence);
+    return lseek(place_.fd, static_cast<off_t>(place_.offset + page * page_size()), whence);
   };
 
   for (PageRange gap = existing_.first_gap(pages); !gap.empty();) {
@@ -24,11 +24,11 @@ void Plane::ask_file(PageRange pages) {
       }
       return;
     }
-    uint64_t next = (data - place_.offset) / kPageSize;
+    uint64_t next = (data - place_.offset) / page_size();
     if (gap.contains(next)) {
       // Finding a hole walks all the pages before it, which a gap of one page does not need.
       const off_t hole = next + 1 == gap.end ? -1 : seek(next, SEEK_HOLE);
-      const uint64_t end = hole <= data ? gap.end : divide_up(hole - place_.offset, kPageSize);
+      const uint64_t end = hole <= data ? gap.end : divide_up(hole - place_.offset, page_size());
       existing_.insert({next, std::min(end, pages_)});
       next = end;
     }
@@ -39,7 +39,7 @@ void Plane::ask_file(PageRange pages) {
 void Plane::prepare(PageRange pages) {
   ready_.for_each_gap(pages, [this](PageRange gap) {
     // Before Linux 5.14 this fails, and the pages come in by faults.
-    madvise(words(gap.begin), gap.size() * kPageSize, MADV_POPULATE_WRITE);
+    madvise(words(gap.begin), gap.size() * page_size(), MADV_POPULATE_WRITE);
   });
   ready_.insert(pages);
   existing_.insert(pages);
@@ -57,7 +57,7 @@ void Plane::wipe() {
   discover(pages());
   existing_.for_each_run(pages(), [this](PageRange run) {
     prepare(run);
-    std::memset(words(run.begin), 0, run.size() * kPageSize);
+    std::memset(words(run.begin), 0, run.size() * page_size());
   });
 }
 

@@ -41,7 +41,7 @@ class Plane {
     }
     if (unwiped_.contains(page)) {
       unwiped_.erase(page);
-      std::fill_n(words(page), kPageWords, 0);
+      std::fill_n(words(page), page_words(), 0);
     }
     return words(page);
   }
@@ -57,9 +57,10 @@ class Plane {
   }
 
  private:
-  alignas(kBlockSize) static constexpr std::array<Word, kPageWords> kZeros{};
+  alignas(
+      kBlockSize) static constexpr std::array<Word, arch::kLargestPageSize / kWordSize> kZeros{};
 
-  Word* words(uint64_t page) const { return reinterpret_cast<Word*>(data_ + page * kPageSize); }
+  Word* words(uint64_t page) const { return reinterpret_cast<Word*>(data_ + page * page_size()); }
   void ask_file(PageRange pages);
 
   std::byte* data_;

@@ -2,21 +2,11 @@
 
 #include <atomic>
 #include <bit>
-#include <cstring>
 
+#include "arch/atomics.hpp"
 #include "cache/words.hpp"
 
 namespace vkstale {
-
-// Replaces four words at once if they all hold what is expected.
-inline bool exchange_four(Word* words, const Word* expected, const Word* desired) {
-  __extension__ using Four = unsigned __int128;
-  Four before = 0;
-  Four after = 0;
-  std::memcpy(&before, expected, sizeof(Four));
-  std::memcpy(&after, desired, sizeof(Four));
-  return __sync_bool_compare_and_swap(reinterpret_cast<Four*>(words), before, after);
-}
 
 // Poisons those `words` of a block that still hold what is expected. A write by another thread
 // lands either before the exchange, which then fails, or after it. It is never lost.
@@ -26,7 +16,7 @@ inline void poison_atomically(Word* view, const Word* expected, const Word* pois
     const int i = std::countr_zero(words);
     const WordMask four = WordMask{0xf} << i;
     if (i % 4 == 0 && (words & four) == four &&
-        exchange_four(view + i, expected + i, poisoned + i)) {
+        arch::exchange_16_bytes(view + i, expected + i, poisoned + i)) {
       words &= ~four;
       continue;
     }

@@ -12,8 +12,8 @@ class CachedMemory::Slice {
  public:
   // `likely_end` is the page up to which the operation will probably go on in the same way.
   Slice(uint64_t index, WordRange words, uint64_t likely_end)
-      : page(index), run_end(likely_end), origin_(index * kPageWords) {
-    const WordRange inside = words.intersect(WordRange::sized(origin_, kPageWords));
+      : page(index), run_end(likely_end), origin_(index * page_words()) {
+    const WordRange inside = words.intersect(WordRange::sized(origin_, page_words()));
     words_ = {inside.begin - origin_, inside.end - origin_};
     first_block = words_.begin / kBlockWords;
     end_block = divide_up(words_.end, kBlockWords);
@@ -93,9 +93,9 @@ class CachedMemory::Slice {
   WordRange words_;
 };
 
-inline const PageMask& CachedMemory::stale_words(uint64_t page) const {
+inline std::span<const WordMask> CachedMemory::stale_words(uint64_t page) const {
   static constexpr PageMask kNone{};
-  return stale_pages_.contains(page) ? bits_[page].stale : kNone;
+  return {stale_pages_.contains(page) ? bits_.stale(page).data() : kNone.data(), page_blocks()};
 }
 
 inline bool CachedMemory::find_host_writes(const Slice& slice, PageMask& written) const {

@@ -7,7 +7,7 @@ void Snapshot::update(PageRange pages, Visit visit) {
   memory_.existing().for_each_run(pages, [&](PageRange run) {
     for (uint64_t page = run.begin; page < run.end; ++page) {
       const NextPage next = next_page_after(page, run.end);
-      if (kernels_.differ(memory_.read(page), copy_.read(page), kPageBlocks, next)) {
+      if (kernels_.differ(memory_.read(page), copy_.read(page), page_blocks(), next)) {
         ByteMask changed;
         kernels_.take_changed_bytes(memory_.read(page), copy_.write(page, run.end),
                                     changed.bits.data(), next);

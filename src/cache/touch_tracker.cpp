@@ -125,14 +125,14 @@ void TouchTracker::choose_cold_pages(PageRange pages) {
 
   // The kernel frees a page table only if one call drops all of it, and an empty table still takes
   // microseconds to scan. So a run that is alone in its tables grows to their edges.
-  const uint64_t skew = reinterpret_cast<uintptr_t>(base_) / kPageSize % kTablePages;
+  const uint64_t skew = reinterpret_cast<uintptr_t>(base_) / page_size() % table_pages();
   auto hot = present_.begin();
   for (PageRange& run : cold_) {
     hot = std::find_if(hot, present_.end(), [&](PageRange other) { return other.end >= run.end; });
     const uint64_t before = hot == present_.begin() ? pages.begin : std::prev(hot)->end;
     const uint64_t after = std::next(hot) == present_.end() ? pages.end : std::next(hot)->begin;
-    const uint64_t table_begin = std::max(align_down(run.begin + skew, kTablePages), skew) - skew;
-    const uint64_t table_end = align_up(run.end + skew, kTablePages) - skew;
+    const uint64_t table_begin = std::max(align_down(run.begin + skew, table_pages()), skew) - skew;
+    const uint64_t table_end = align_up(run.end + skew, table_pages()) - skew;
     if (run.begin == hot->begin && before <= table_begin) {
       run.begin = hot->begin = table_begin;
     }

@@ -14,11 +14,22 @@ using WordMask = uint64_t;  // Bit n stands for word n of a block.
 constexpr uint64_t kWordSize = sizeof(Word);
 constexpr uint64_t kBlockWords = 64;
 constexpr uint64_t kBlockSize = kBlockWords * kWordSize;  // The largest atom, too.
-constexpr uint64_t kPageBlocks = kPageSize / kBlockSize;
-constexpr uint64_t kPageWords = kPageSize / kWordSize;
 constexpr uint64_t kMinAtomSize = 16;
 
-using PageMask = std::array<WordMask, kPageBlocks>;
+inline uint64_t page_blocks() {
+  return page_size() / kBlockSize;
+}
+
+inline uint64_t page_words() {
+  return page_size() / kWordSize;
+}
+
+// A mask for each block of a page, with room for the largest page.
+using PageMask = std::array<WordMask, arch::kLargestPageSize / kBlockSize>;
+
+struct alignas(kBlockSize) Block {
+  std::array<Word, kBlockWords> words;
+};
 
 constexpr WordRange words_touching(ByteRange bytes) {
   return {bytes.begin / kWordSize, divide_up(bytes.end, kWordSize)};

@@ -121,10 +121,10 @@ bool check_placed_range(Rules& rules, const VkMemoryMapInfoKHR& info,
   const bool whole = info.size == VK_WHOLE_SIZE;
   if (whole) {
     // The map is still made: it takes nothing but the rest of the last page.
-    rules.require(memory.size() % kPageSize == 0, "flags-09651",
+    rules.require(memory.size() % page_size() == 0, "flags-09651",
                   "size is VK_WHOLE_SIZE, and the memory's size ({}) is not a multiple of "
                   "minPlacedMemoryMapAlignment ({}).",
-                  memory.size(), kPageSize);
+                  memory.size(), page_size());
   }
   return rules.require(features.range_placed || info.offset == 0, "flags-09571",
                        "offset is {}, and memoryMapRangePlaced is not enabled.", info.offset) &&
@@ -132,12 +132,12 @@ bool check_placed_range(Rules& rules, const VkMemoryMapInfoKHR& info,
                        "size ({}) is not the whole memory ({}), and memoryMapRangePlaced is not "
                        "enabled.",
                        info.size, memory.size()) &&
-         rules.require(info.offset % kPageSize == 0, "flags-09573",
+         rules.require(info.offset % page_size() == 0, "flags-09573",
                        "offset ({}) is not a multiple of minPlacedMemoryMapAlignment ({}).",
-                       info.offset, kPageSize) &&
-         rules.require(whole || info.size % kPageSize == 0, "flags-09574",
+                       info.offset, page_size()) &&
+         rules.require(whole || info.size % page_size() == 0, "flags-09574",
                        "size ({}) is not a multiple of minPlacedMemoryMapAlignment ({}).",
-                       info.size, kPageSize);
+                       info.size, page_size());
 }
 
 // Gives the address, or null.
@@ -156,9 +156,9 @@ void* check_placement(Rules& rules, const VkMemoryMapInfoKHR& info, const Checke
       rules.require(!memory.is_host_import(), "flags-09575",
                     "memory was imported from a host pointer, and cannot be placed.") &&
       rules.about("VkMemoryMapPlacedInfoEXT")
-          .require(reinterpret_cast<uintptr_t>(address) % kPageSize == 0, "pPlacedAddress-09577",
+          .require(reinterpret_cast<uintptr_t>(address) % page_size() == 0, "pPlacedAddress-09577",
                    "pPlacedAddress ({}) is not a multiple of minPlacedMemoryMapAlignment ({}).",
-                   address, kPageSize) &&
+                   address, page_size()) &&
       check_placed_range(rules, info, memory, features);
   return valid ? address : nullptr;
 }

@@ -12,6 +12,7 @@
 #include <nlohmann/json.hpp>
 #include <sstream>
 
+#include "arch/cpu.hpp"
 #include "base/error.hpp"
 #include "base/text_file.hpp"
 
@@ -75,8 +76,9 @@ std::optional<std::string> find_installed_lavapipe() {
                   variable_or("XDG_CONFIG_DIRS", "/etc/xdg"),
                   variable_or("XDG_DATA_HOME", home + "/.local/share"),
                   variable_or("XDG_DATA_DIRS", "/usr/local/share:/usr/share")));
+  const std::string name_with_processor = fmt::format("lvp_icd.{}.json", arch::kName);
   for (std::string folder; std::getline(folders, folder, ':');) {
-    for (const char* name : {"lvp_icd.x86_64.json", "lvp_icd.json"}) {
+    for (const char* name : {name_with_processor.c_str(), "lvp_icd.json"}) {
       std::string path = fmt::format("{}/vulkan/icd.d/{}", folder, name);
       if (!folder.empty() && access(path.c_str(), R_OK) == 0) {
         return path;

@@ -105,7 +105,7 @@ void Allocation::fill(ByteRange bytes, uint8_t value) {
 }
 
 void Allocation::write_canary() {
-  if (std::exchange(needs_canary_, false) && size_ % kPageSize != 0) {
+  if (std::exchange(needs_canary_, false) && size_ % page_size() != 0) {
     fill({size_, bytes_of(pages()).end}, kCanaryByte);
   }
 }
@@ -170,7 +170,7 @@ uint64_t Allocation::committed_bytes() {
   }
   const std::lock_guard lock(mutex_);
   device_plane().discover(pages());
-  return std::min(size_, device_plane().existing().count() * kPageSize);
+  return std::min(size_, device_plane().existing().count() * page_size());
 }
 
 void Allocation::allow_device_writes(ByteRange bytes) {

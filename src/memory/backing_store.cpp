@@ -4,8 +4,8 @@ namespace vkstale {
 namespace {
 
 // Each new chunk is as large as all those before it, within these bounds.
-constexpr uint64_t kSmallestChunkPages = (uint64_t{16} << 20) / kPageSize;
-constexpr uint64_t kLargestChunkPages = (uint64_t{512} << 20) / kPageSize;
+constexpr uint64_t kSmallestChunkSize = uint64_t{16} << 20;
+constexpr uint64_t kLargestChunkSize = uint64_t{512} << 20;
 
 }  // namespace
 
@@ -51,7 +51,8 @@ Chunk& BackingStore::add_chunk(uint64_t least_pages, Chunk::Layout layout) {
   for (const Chunk& chunk : chunks_) {
     pages_so_far += chunk.layout() == layout ? chunk.page_count() : 0;
   }
-  const uint64_t roomy = std::clamp(pages_so_far, kSmallestChunkPages, kLargestChunkPages);
+  const uint64_t roomy =
+      std::clamp(pages_so_far, kSmallestChunkSize / page_size(), kLargestChunkSize / page_size());
   try {
     return chunks_.emplace_back(file_, layout, std::max(least_pages, roomy));
   } catch (const std::exception&) {

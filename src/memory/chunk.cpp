@@ -8,6 +8,10 @@ namespace {
 // The order of the copies in a chunk's part of the file.
 enum Copy : uint64_t { kDeviceCopy, kBaselineCopy, kViewCopy };
 
+uint64_t bits_size(uint64_t pages) {
+  return PageBits::words_for(pages) * sizeof(uint64_t);
+}
+
 }  // namespace
 
 Slab::Slab(Chunk& home, uint64_t first_page, uint64_t pages)
@@ -21,7 +25,7 @@ Slab::Slab(Chunk& home, uint64_t first_page, uint64_t pages)
 }
 
 void Slab::poison_for_engine(uint64_t offset, asan::Error error) {
-  const uint64_t end = Chunk::footprint(page_count()) * kPageSize;
+  const uint64_t end = Chunk::footprint(page_count()) * page_size();
   engine_poison.set(chunk.address_for(Side::kDevice, *this) + offset, end - offset, error);
 }
 
@@ -43,7 +47,7 @@ Chunk::Chunk(MemoryFile& file, Layout layout, uint64_t pages)
       own_(Mapping::shared(extent_.at(0), offset_of(copies(), 0))),
       free_(pages) {
   if (is_cached()) {
-    bits_ = Mapping::anonymous(pages * sizeof(PageBits));
+    bits_ = Mapping::anonymous(bits_size(pages));
   }
   if (layout != Layout::kPlain) {
     engine_.emplace(extent_.at(offset_of(kDeviceCopy, 0)), pages);
@@ -61,7 +65,7 @@ Plane Chunk::plane(uint64_t copy, uint64_t first, uint64_t pages) const {
 // file it stops a search for existing pages at the slab's end.
 Slab* Chunk::cut(uint64_t pages) {
   // Guards are cheapest over whole page tables.
-  const uint64_t alignment = program_ && pages >= kTablePages ? kTablePages : 1;
+  const uint64_t alignment = program_ && pages >= table_pages() ? table_pages() : 1;
   const std::optional<PageRange> run = free_.take(footprint(pages), alignment);
   if (!run) {
     return nullptr;
@@ -80,8 +84,8 @@ void Chunk::discard(Slab& slab) {
   for (uint64_t copy = 0; copy < copies(); ++copy) {
     extent_.discard(offset_of(copy, run.begin), bytes_of(run).size());
   }
-  const ByteRange bits{align_up(run.begin * sizeof(PageBits), kPageSize),
-                       align_down(run.end * sizeof(PageBits), kPageSize)};
+  const ByteRange bits{align_up(bits_size(run.begin), page_size()),
+                       align_down(bits_size(run.end), page_size())};
   if (bits_ && !bits.empty()) {
     madvise(bits_.data() + bits.begin, bits.size(), MADV_DONTNEED);
   }
@@ -95,13 +99,13 @@ void Chunk::discard(Slab& slab) {
 std::byte* Chunk::address_for(Side side, const Slab& slab) const {
   const std::optional<Window>& window = side == Side::kDevice ? engine_ : program_;
   if (window) {
-    return window->mapping.data() + slab.first * kPageSize;
+    return window->mapping.data() + slab.first * page_size();
   }
   return side == Side::kHost && slab.view ? slab.view->data() : slab.device.data();
 }
 
-PageBits* Chunk::bits_of(const Slab& slab) const {
-  return reinterpret_cast<PageBits*>(bits_.data()) + slab.first;
+PageBits Chunk::bits_of(const Slab& slab) const {
+  return PageBits(reinterpret_cast<uint64_t*>(bits_.data() + bits_size(slab.first)));
 }
 
 void Chunk::assume_touched_by_host(const Slab& slab, PageRange pages) {

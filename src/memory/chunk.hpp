@@ -28,7 +28,7 @@ struct Slab {
 
   uint64_t page_count() const { return device.pages().size(); }
   uint64_t most_bytes_held() const {
-    return page_count() * kPageSize * (view ? 3 : baseline ? 2 : 1);
+    return page_count() * page_size() * (view ? 3 : baseline ? 2 : 1);
   }
   void wipe();
   // Has AddressSanitizer stop the engine at any byte from `offset` to the end of the spare page.
@@ -69,7 +69,7 @@ class Chunk {
 
   // Where the engine or the program sees a slab.
   std::byte* address_for(Side side, const Slab& slab) const;
-  PageBits* bits_of(const Slab& slab) const;
+  PageBits bits_of(const Slab& slab) const;
 
   // Visits the tenants' pages that `side` has touched.
   void sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit);
@@ -86,7 +86,7 @@ class Chunk {
   // A second mapping of one copy, and what is known of the touches through it.
   struct Window {
     Window(FilePlace place, uint64_t pages)
-        : mapping(Mapping::shared_on_table(place, pages * kPageSize)),
+        : mapping(Mapping::shared_on_table(place, pages * page_size())),
           touches(mapping.data(), pages) {}
 
     Mapping mapping;
@@ -95,7 +95,7 @@ class Chunk {
 
   uint64_t copies() const { return is_cached() ? 3 : layout_ == Layout::kCoherent ? 2 : 1; }
   uint64_t offset_of(uint64_t copy, uint64_t page) const {
-    return (copy * pages_ + page) * kPageSize;
+    return (copy * pages_ + page) * page_size();
   }
   Plane plane(uint64_t copy, uint64_t first, uint64_t pages) const;
 

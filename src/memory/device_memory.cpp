@@ -24,7 +24,7 @@ void DeviceMemory::take_device_writes(Serial seen) {
                  allocation.take_device_writes(pages, seen, [&](PageRange changed) {
                    keep_hot(changed);
                    // The guard over a table's worth of stale pages takes the program's table away.
-                   if (changed.size() >= kTablePages) {
+                   if (changed.size() >= table_pages()) {
                      allocation.assume_touched_by_host(changed);
                    }
                  });

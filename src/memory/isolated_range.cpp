@@ -17,7 +17,7 @@ uint64_t red_zone_after(ByteRange pages) {
 
 // Guards are cheapest over whole page tables.
 uint64_t alignment_for(ByteRange pages) {
-  return pages.size() >= kTableSize ? kTableSize : kPageSize;
+  return pages.size() >= table_size() ? table_size() : page_size();
 }
 
 ByteRange whole_pages(ByteRange bytes) {
@@ -29,7 +29,7 @@ ByteRange whole_pages(ByteRange bytes) {
 uint64_t IsolatedRange::size_for(ByteRange bytes) {
   const ByteRange pages = whole_pages(bytes);
   return red_zone_before(pages) + pages.size() + red_zone_after(pages) + alignment_for(pages) -
-         kPageSize;
+         page_size();
 }
 
 IsolatedRange::IsolatedRange(ByteRange bytes)
@@ -43,8 +43,9 @@ IsolatedRange::IsolatedRange(ByteRange bytes)
 
   // AddressSanitizer's own red zones are shorter than a page. Farther out, the access faults.
   constexpr auto kOverflow = asan::Error::kHeapBufferOverflow;
-  before_.set(origin_ + pages.begin - kPageSize, kPageSize + bytes.begin - pages.begin, kOverflow);
-  after_.set(origin_ + bytes.end, pages.end - bytes.end + kPageSize, kOverflow);
+  before_.set(origin_ + pages.begin - page_size(), page_size() + bytes.begin - pages.begin,
+              kOverflow);
+  after_.set(origin_ + bytes.end, pages.end - bytes.end + page_size(), kOverflow);
 }
 
 ByteRange IsolatedRange::pages_in_reservation() const {

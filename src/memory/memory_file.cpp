@@ -9,7 +9,7 @@
 namespace vkstale {
 
 MemoryFile::Extent::Extent(MemoryFile& file, uint64_t size) : file_(file) {
-  const std::optional<PageRange> pages = file.free_.take(divide_up(size, kPageSize), 1);
+  const std::optional<PageRange> pages = file.free_.take(divide_up(size, page_size()), 1);
   if (!pages) {
     throw VulkanError(VK_ERROR_OUT_OF_DEVICE_MEMORY);
   }

@@ -44,7 +44,7 @@ class MemoryFile {
   FileDescriptor fd_;
   uint64_t size_ = 0;
   pid_t owner_ = 0;
-  FreeList free_{INT64_MAX / kPageSize};
+  FreeList free_{INT64_MAX / page_size()};
 };
 
 }  // namespace vkstale

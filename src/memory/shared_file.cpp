@@ -21,7 +21,7 @@ constexpr std::array<char, 16> kMagic = {"vkstale memory1"};
 constexpr int kSeals = F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL;
 
 uint64_t mapped_size(uint64_t size) {
-  return align_up(size, kPageSize) + kPageSize;
+  return align_up(size, page_size()) + page_size();
 }
 
 FileDescriptor duplicate(int fd) {
@@ -34,7 +34,7 @@ FileDescriptor duplicate(int fd) {
 
 FileDescriptor create_file(uint64_t size) {
   MemoryFile file;
-  const int fd = file.grow_to(kPageSize + mapped_size(size));
+  const int fd = file.grow_to(page_size() + mapped_size(size));
   const Header header{kMagic, size};
   if (pwrite(fd, &header, sizeof(header), 0) != sizeof(header) ||
       fcntl(fd, F_ADD_SEALS, kSeals) != 0) {
@@ -51,7 +51,7 @@ bool holds_memory(int fd, uint64_t size) {
   struct stat status {};
   Header header{};
   return sealed && (fcntl(fd, F_GETFL) & O_ACCMODE) == O_RDWR && fstat(fd, &status) == 0 &&
-         static_cast<uint64_t>(status.st_size) >= kPageSize + mapped_size(size) &&
+         static_cast<uint64_t>(status.st_size) >= page_size() + mapped_size(size) &&
          pread(fd, &header, sizeof(header), 0) == sizeof(header) && header.magic == kMagic &&
          header.size >= size;
 }
@@ -78,9 +78,9 @@ SharedFile::SharedFile(int fd, uint64_t size) : SharedFile(open_file(fd, size), 
 SharedFile::SharedFile(FileDescriptor fd, uint64_t size)
     : fd_(std::move(fd)),
       identity_(inode_of(fd_.get())),
-      own_(Mapping::shared({fd_.get(), kPageSize}, mapped_size(size))),
-      engine_(Mapping::shared({fd_.get(), kPageSize}, mapped_size(size))),
-      plane_(own_.data(), {fd_.get(), kPageSize}, divide_up(size, kPageSize)) {}
+      own_(Mapping::shared({fd_.get(), page_size()}, mapped_size(size))),
+      engine_(Mapping::shared({fd_.get(), page_size()}, mapped_size(size))),
+      plane_(own_.data(), {fd_.get(), page_size()}, divide_up(size, page_size())) {}
 
 int SharedFile::export_descriptor() const {
   return duplicate(fd_.get()).release();

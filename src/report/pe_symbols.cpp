@@ -15,7 +15,6 @@ namespace vkstale {
 namespace {
 
 using unwind::PeImage;
-using unwind::SafeMemory;
 
 constexpr size_t kLongestPeName = 1024;
 

@@ -60,7 +60,7 @@ ByteRange find_thread_stack() {
   notice_module_changes();
   Stack stack;
   const unwind::WalkOptions options{&rule_cache, is_under_wine, thread_stack};
-  stack.size_ = unwind::find_callers(unwind::Registers::here(), options, stack.addresses_);
+  stack.size_ = unwind::find_callers(arch::Registers::here(), options, stack.addresses_);
   if (stack.size_ == 0) {
     return of_caller(__builtin_return_address(0));  // A sandbox keeps us from reading the stack.
   }
@@ -68,7 +68,7 @@ ByteRange find_thread_stack() {
 }
 
 Stack Stack::interrupted_at(const mcontext_t& machine) {
-  const auto frame = unwind::Registers::of_signal(machine);
+  const auto frame = arch::Registers::of_signal(machine);
   Stack stack;
   stack.addresses_[0] = frame.instruction();
   stack.size_ = 1 + unwind::find_callers(frame, {.is_under_wine = is_under_wine},

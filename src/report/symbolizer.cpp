@@ -150,7 +150,7 @@ Module& module_at(const Placement& placement) {
 
 // A frame in a Windows module. The offset counts from the image's base, and is known as an RVA.
 std::optional<Frame> pe_frame_at(uintptr_t address) {
-  unwind::SafeMemory memory;
+  SafeMemory memory;
   const std::optional<unwind::PeImage> image = unwind::find_pe_image(address, memory);
   if (!image) {
     return std::nullopt;

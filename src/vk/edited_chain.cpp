@@ -16,7 +16,7 @@ namespace {
   const volatile AnyWord* from = static_cast<const AnyWord*>(structure);
   for (uint64_t& word : to) {
     const auto address = reinterpret_cast<uintptr_t>(from);
-    if (address % kPageSize == 0 && !is_readable(reinterpret_cast<const void*>(address))) {
+    if (address % page_size() == 0 && !is_readable(reinterpret_cast<const void*>(address))) {
       return;
     }
     word = *from++;

@@ -4,13 +4,12 @@
 
 #include <unistd.h>
 
-#include <cerrno>
 #include <filesystem>
 #include <fstream>
 #include <set>
 #include <string>
 
-#include "watch/handler_context.hpp"
+#include "arch/context.hpp"
 #include "watch/signal_masks.hpp"
 
 namespace vkstale {
@@ -24,23 +23,23 @@ struct KernelAction {
   SignalBits mask;
 };
 
-// The system call that a thread is waiting in.
-struct WaitingCall {
-  int number = -1;
-  uintptr_t return_address = 0;
-};
-
 // The library's handler, which ignores every signal that the library did not send.
 void (*set_user_handler)(int, siginfo_t*, void*);
 
-// Sleeps and polls end with EINTR after any handler, and this thread has no reason to expect that.
-void restart(WaitingCall call, mcontext_t& machine) {
-  constexpr greg_t kInstructionSize = 2;
-  if (machine.gregs[REG_RAX] == -EINTR &&
-      machine.gregs[REG_RIP] == static_cast<greg_t>(call.return_address)) {
-    machine.gregs[REG_RAX] = call.number;
-    machine.gregs[REG_RIP] -= kInstructionSize;
-  }
+// The signal carries the call that its thread was waiting in. The kernel passes these fields on.
+siginfo_t pack(const arch::WaitingCall& call) {
+  siginfo_t info{};
+  info.si_code = SI_QUEUE;
+  info.si_errno = call.number;
+  info.si_pid = static_cast<pid_t>(call.first_argument >> 32);
+  info.si_uid = static_cast<uid_t>(call.first_argument);
+  info.si_ptr = reinterpret_cast<void*>(call.return_address);
+  return info;
+}
+
+arch::WaitingCall unpack(const siginfo_t& info) {
+  return {info.si_errno, static_cast<uintptr_t>(info.si_pid) << 32 | info.si_uid,
+          address_of(info.si_ptr)};
 }
 
 void on_set_user_signal(int signal, siginfo_t* info, void* interrupted) {
@@ -49,14 +48,17 @@ void on_set_user_signal(int signal, siginfo_t* info, void* interrupted) {
     return;
   }
   auto& context = *static_cast<ucontext_t*>(interrupted);
-  handler_context::with_thread_locals([&] { signal_masks::unblock_faults(context); });
-  restart({info->si_errno, address_of(info->si_ptr)}, context.uc_mcontext);
+  arch::with_thread_locals([&] { signal_masks::unblock_faults(context); });
+  // Sleeps and polls end with EINTR after any handler, and this thread has no reason to expect
+  // that.
+  arch::restart_if_interrupted(unpack(*info), context.uc_mcontext);
 }
 
 // The library installs its handler when it starts its first thread. False if it has none.
 bool share_set_user_signal() {
   KernelAction action{};
-  raw_system_call(SYS_rt_sigaction, kSetUserSignal, 0, address_of(&action), sizeof(SignalBits));
+  arch::raw_system_call(SYS_rt_sigaction, kSetUserSignal, 0, address_of(&action),
+                        sizeof(SignalBits));
   if (action.handler == on_set_user_signal) {
     return true;
   }
@@ -64,8 +66,8 @@ bool share_set_user_signal() {
     return false;
   }
   set_user_handler = std::exchange(action.handler, on_set_user_signal);
-  return raw_system_call(SYS_rt_sigaction, kSetUserSignal, address_of(&action), 0,
-                         sizeof(SignalBits)) == 0;
+  return arch::raw_system_call(SYS_rt_sigaction, kSetUserSignal, address_of(&action), 0,
+                               sizeof(SignalBits)) == 0;
 }
 
 bool really_blocks_faults(const std::filesystem::path& thread) {
@@ -79,24 +81,21 @@ bool really_blocks_faults(const std::filesystem::path& thread) {
   return false;
 }
 
-// The file has the number first and the address last, or else the word "running".
-WaitingCall waiting_call_of(const std::filesystem::path& thread) {
+// The file has the number, the arguments and last the address, or else the word "running".
+arch::WaitingCall waiting_call_of(const std::filesystem::path& thread) {
   std::ifstream file(thread / "syscall");
-  WaitingCall call;
-  file >> call.number >> std::hex;
+  arch::WaitingCall call;
+  file >> call.number >> std::hex >> call.first_argument;
   for (uintptr_t field = 0; file >> field;) {
     call.return_address = field;
   }
-  return call.number >= 0 ? call : WaitingCall{};
+  return call.number >= 0 ? call : arch::WaitingCall{};
 }
 
 // The thread takes the signal before it runs any more of the program, so there is nothing to await.
-void ask_to_unblock(pid_t thread, WaitingCall call) {
-  siginfo_t info{};
-  info.si_code = SI_QUEUE;
-  info.si_errno = call.number;
-  info.si_ptr = reinterpret_cast<void*>(call.return_address);
-  raw_system_call(SYS_rt_tgsigqueueinfo, getpid(), thread, kSetUserSignal, address_of(&info));
+void ask_to_unblock(pid_t thread, const arch::WaitingCall& call) {
+  const siginfo_t info = pack(call);
+  arch::raw_system_call(SYS_rt_tgsigqueueinfo, getpid(), thread, kSetUserSignal, address_of(&info));
 }
 
 }  // namespace

@@ -4,26 +4,23 @@
 
 #include <mutex>
 
+#include "arch/context.hpp"
 #include "base/log.hpp"
 #include "report/reporter.hpp"
 #include "watch/earlier_threads.hpp"
 #include "watch/forbidden_range.hpp"
 #include "watch/guard.hpp"
-#include "watch/handler_context.hpp"
+#include "watch/handler_stack.hpp"
 #include "watch/libc_code.hpp"
-#include "watch/probe.hpp"
 #include "watch/relay.hpp"
 #include "watch/signal_chain.hpp"
 #include "watch/signal_masks.hpp"
 #include "watch/single_step.hpp"
 #include "watch/system_calls.hpp"
 #include "watch/unseen_calls.hpp"
-#include "watch/vector_registers.hpp"
 
 namespace vkstale::fault_handler {
 namespace {
-
-constexpr greg_t kInstructionFetch = 1 << 4;
 
 struct Retries {
   uint64_t openings_seen;
@@ -40,9 +37,9 @@ class Fault {
         context_(context),
         address_(address),
         page_(guard.page_at(address)),
-        page_addresses_(ByteRange::sized(align_down(address, kPageSize), kPageSize)),
-        code_(owner_of_code(context.uc_mcontext.gregs[REG_RIP])),
-        access_(decode_access(context.uc_mcontext, address)) {}
+        page_addresses_(ByteRange::sized(align_down(address, page_size()), page_size())),
+        code_(owner_of_code(arch::program_counter(context.uc_mcontext))),
+        access_(arch::decode_access(context.uc_mcontext, address)) {}
 
   // What the access is about to get wrong, or nothing if the cache is too busy to tell.
   std::optional<ByteRange> find_wrong_bytes() {
@@ -53,13 +50,14 @@ class Fault {
       return judge(ByteRange::sized(byte_that_libc_was_given(), 1));
     }
     const auto wrong = first_among_lanes([this](ByteRange addresses) { return judge(addresses); });
-    return wrong && !wrong->empty() && starts_probe(context_.uc_mcontext) ? ByteRange{} : wrong;
+    return wrong && !wrong->empty() && arch::starts_probe(context_.uc_mcontext) ? ByteRange{}
+                                                                                : wrong;
   }
 
   // What the access touches of the bytes that the guard's owner wants to hear of.
   ByteRange find_trapped_bytes() {
     if (!guard_.traps().contains(page_) || (!access_.reads && !access_.writes) ||
-        (!access_.writes && starts_probe(context_.uc_mcontext))) {
+        (!access_.writes && arch::starts_probe(context_.uc_mcontext))) {
       return {};
     }
     const auto trapped = [this](ByteRange addresses) {
@@ -131,11 +129,10 @@ class Fault {
 
   // A string function may round its argument down, or start from the end of what it was given.
   uintptr_t byte_that_libc_was_given() const {
-    const greg_t* registers = context_.uc_mcontext.gregs;
     const auto vectors = ByteRange::sized(address_, 64).intersect(page_addresses_);
-    for (const int argument : {REG_RDI, REG_RSI}) {
-      if (code_ == CodeOwner::kLibcOther && vectors.contains(registers[argument])) {
-        return registers[argument];
+    for (const uintptr_t argument : arch::first_arguments(context_.uc_mcontext)) {
+      if (code_ == CodeOwner::kLibcOther && vectors.contains(argument)) {
+        return argument;
       }
     }
     return address_;
@@ -154,28 +151,23 @@ class Fault {
   bool can_step() const {
     const bool may_overread = code_ == CodeOwner::kLibcOther && access_.reads;
     return !may_overread && (!access_.repeats || repeats_in_page() != 0) &&
-           single_step::is_possible();
+           single_step::prepare(context_, access_);
   }
 
   bool begin_step() {
     const Guard::Target& target = guard_.target();
-    const auto distance =
-        static_cast<intptr_t>(address_of(target.unguarded) - address_of(target.origin));
-    if (access_.repeats) {
-      single_step::begin_repeated_move(context_, access_.repeated_move_unit, repeats_in_page(),
-                                       distance);
-      return true;
-    }
+    const uintptr_t distance = address_of(target.unguarded) - address_of(target.origin);
     // Page tracking learns of a write only if it goes through the guarded mapping itself. And an
     // access that sticks out of the mapping would, redirected, stick out into something else.
-    if (access_.base_register && !access_.writes && guard_.addresses().contains(access_.reach)) {
-      single_step::begin_redirected(context_, access_, distance);
+    if (access_.repeats ||
+        (access_.base_register && !access_.writes && guard_.addresses().contains(access_.reach))) {
+      single_step::begin_redirected(context_, access_, distance, repeats_in_page());
       return true;
     }
     if (!guard_.open(page_)) {
       return false;
     }
-    single_step::begin_in_open_page(context_, address_);
+    single_step::begin_in_open_page(context_, access_, address_);
     return true;
   }
 
@@ -185,7 +177,7 @@ class Fault {
   uint64_t page_;
   ByteRange page_addresses_;
   CodeOwner code_;
-  MemoryAccess access_;
+  arch::MemoryAccess access_;
   bool in_later_lane_ = false;
 };
 
@@ -195,13 +187,13 @@ void with_guard_at(uintptr_t address, FunctionRef<void(Guard&, PageRange)> use) 
   registry.for_each_overlapping(ByteRange::sized(address, 1), use);
 }
 
-void end_step(ucontext_t& context, single_step::Outcome outcome) {
+void finish_step(ucontext_t& context, arch::StepOutcome outcome) {
   const std::optional<uintptr_t> opened = single_step::end(context, outcome);
   if (!opened) {
     return;
   }
   with_guard_at(*opened, [&](Guard& guard, PageRange page) {
-    if (outcome == single_step::Outcome::kCompleted) {
+    if (outcome == arch::StepOutcome::kCompleted) {
       guard.close(page.begin);
     } else {
       // The instruction needs a second page. Closing this one would send it round for ever.
@@ -266,11 +258,11 @@ bool resolve_forbidden(std::unique_lock<SpinLock>& lock, uintptr_t address, ucon
   if (range == nullptr) {
     return false;
   }
-  const MemoryAccess decoded = decode_access(context.uc_mcontext, address);
-  const ByteRange page = ByteRange::sized(align_down(address, kPageSize), kPageSize);
+  const arch::MemoryAccess decoded = arch::decode_access(context.uc_mcontext, address);
+  const ByteRange page = ByteRange::sized(align_down(address, page_size()), page_size());
   const ByteRange addresses = decoded.addresses.intersect(page).hull(ByteRange::sized(address, 1));
   GuardOwner& owner = range->owner();
-  GuardedAccess access = range->describe(addresses, faulted_on_write(context.uc_mcontext));
+  GuardedAccess access = range->describe(addresses, arch::faulted_on_write(context.uc_mcontext));
 
   relay::announce();
   lock.unlock();
@@ -291,7 +283,8 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
   }
   const uint64_t page = guard->page_at(address);
   const int allowed = guard->program_protection(page);
-  if (faulted_on_write(context.uc_mcontext) ? (allowed & PROT_WRITE) == 0 : allowed == PROT_NONE) {
+  if (arch::faulted_on_write(context.uc_mcontext) ? (allowed & PROT_WRITE) == 0
+                                                  : allowed == PROT_NONE) {
     return false;
   }
   if (!guard->is_shut(page)) {
@@ -299,7 +292,7 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
     return std::exchange(retries.openings_seen, registry.openings) != registry.openings;
   }
 
-  if (!faulted_on_write(context.uc_mcontext) && guard->is_only_for_writes(page)) {
+  if (!arch::faulted_on_write(context.uc_mcontext) && guard->is_only_for_writes(page)) {
     if (!guard->open_for_reading(page)) {
       guard->drop_locked(PageRange::sized(page, 1));
     }
@@ -313,14 +306,14 @@ bool handle_signal(int signal, const siginfo_t& info, ucontext_t& context) {
   const uintptr_t address = address_of(info.si_addr);
   const bool was_stepping = single_step::is_under_way() && info.si_code > 0;
   const bool may_be_guard = signal == SIGSEGV && info.si_code == SEGV_ACCERR &&
-                            (context.uc_mcontext.gregs[REG_ERR] & kInstructionFetch) == 0 &&
+                            !arch::faulted_on_fetch(context.uc_mcontext, address) &&
                             GuardRegistry::get().may_cover(ByteRange::sized(address, 1));
   bool handled = false;
   if (was_stepping || may_be_guard) {
-    handler_context::on_roomy_stack([&] {
+    handler_stack::on_roomy_stack([&] {
       if (was_stepping) {
-        using single_step::Outcome;
-        end_step(context, signal == SIGTRAP ? Outcome::kCompleted : Outcome::kFaulted);
+        using enum arch::StepOutcome;
+        finish_step(context, signal == SIGTRAP ? kCompleted : kFaulted);
       }
       handled = signal == SIGTRAP || (may_be_guard && handle_fault(address, context));
     });
@@ -335,9 +328,9 @@ void start_once() {
   // Whatever the handler needs that is set up on first use is used now.
   Stack::here();
   GuardRegistry& registry = GuardRegistry::get();
-  handler_context::prepare();
+  handler_stack::prepare();
   locate_libc_code();
-  locate_vector_registers();
+  arch::prepare_for_signals();
 
   LibcHooks hooks;
   signal_chain::start(handle_signal, hooks);

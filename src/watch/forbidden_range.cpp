@@ -11,7 +11,7 @@ constexpr int kOpeningsByThePage = 16;
 
 bool protect_scratch(ByteRange pages, int protection) {
   return !pages.empty() &&
-         raw_system_call(SYS_mprotect, pages.begin, pages.size(), protection) == 0;
+         arch::raw_system_call(SYS_mprotect, pages.begin, pages.size(), protection) == 0;
 }
 
 }  // namespace
@@ -51,7 +51,7 @@ GuardedAccess ForbiddenRange::describe(ByteRange addresses, bool writes) const {
 }
 
 ByteRange ForbiddenRange::scratch_pages(ByteRange addresses) const {
-  const ByteRange inner{addresses_.begin + kPageSize, addresses_.end - kPageSize};
+  const ByteRange inner{addresses_.begin + page_size(), addresses_.end - page_size()};
   return first_forbidden(bytes_of(pages_touching(addresses.intersect(inner))).intersect(inner));
 }
 
@@ -76,10 +76,10 @@ ByteRange ForbiddenRange::take_back(ByteRange addresses) {
   const ByteRange pages = scratch_pages(addresses);
   unsigned char is_present = 0;
   if (!pages.empty()) {
-    raw_system_call(SYS_mincore, pages.begin, kPageSize, address_of(&is_present));
+    arch::raw_system_call(SYS_mincore, pages.begin, 1, address_of(&is_present));
   }
   if ((is_present & 1) != 0) {
-    return addresses.intersect(ByteRange::sized(pages.begin, kPageSize));
+    return addresses.intersect(ByteRange::sized(pages.begin, page_size()));
   }
   protect_scratch(pages, PROT_NONE);
   return {};

@@ -14,7 +14,9 @@ constexpr int64_t kRunsToStartDropping = 6144;
 constexpr int kMostReadableRuns = 4;
 
 // Enough to read each word of a page twice. A write tells nothing, and is soon given up on.
-constexpr int kStepsInAPage = 2 * kPageWords + 64;
+int steps_in_a_page() {
+  return static_cast<int>(2 * page_words() + 64);
+}
 constexpr int kCostOfAWrite = 32;
 
 constexpr int kReadAndWrite = PROT_READ | PROT_WRITE;
@@ -145,7 +147,7 @@ std::bitset<kTrapPurposes> Guard::traps_among(PageRange pages) const {
 }
 
 ByteRange Guard::trapped_among(ByteRange bytes) const {
-  const uint64_t page = bytes.begin / kPageSize;
+  const uint64_t page = bytes.begin / page_size();
   if (bytes.empty() || !traps_.contains(page)) {
     return {};
   }
@@ -242,7 +244,7 @@ void Guard::drop_locked(PageRange pages) {
 }
 
 std::optional<ByteRange> Guard::try_find_wrong(ByteRange bytes) const {
-  if (bytes.empty() || !for_cache_.contains(bytes.begin / kPageSize)) {
+  if (bytes.empty() || !for_cache_.contains(bytes.begin / page_size())) {
     return ByteRange{};
   }
   return target_.side == Side::kHost ? target_.cache->try_find_poison(bytes)
@@ -266,7 +268,7 @@ bool Guard::open_for_reading(uint64_t page) {
     readable_.clear();
   }
   PageRange run = PageRange::sized(page, 1);
-  while (run.end < pages_.end && run.size() < kTablePages && is_only_for_writes(run.end)) {
+  while (run.end < pages_.end && run.size() < table_pages() && is_only_for_writes(run.end)) {
     ++run.end;
   }
   readable_.insert(run);
@@ -296,8 +298,8 @@ bool Guard::spend_step(uint64_t page, bool reading) {
                                                   : kEngineTraps;
   // A few pages must not use up what the later ones need.
   const int most = budget == kEngineTraps
-                       ? std::min(kStepsInAPage, target_.owner.steps_left(budget))
-                       : kStepsInAPage;
+                       ? std::min(steps_in_a_page(), target_.owner.steps_left(budget))
+                       : steps_in_a_page();
   return steps <= most && target_.owner.spend_step(budget, reading);
 }
 
@@ -365,8 +367,8 @@ bool Guard::set_protection(PageRange pages, int protection) {
     shelf_.put_back(pages);
   }
   const ByteRange bytes = bytes_of(pages);
-  return raw_system_call(SYS_mprotect, address_of(target_.origin) + bytes.begin, bytes.size(),
-                         protection) == 0;
+  return arch::raw_system_call(SYS_mprotect, address_of(target_.origin) + bytes.begin, bytes.size(),
+                               protection) == 0;
 }
 
 // The runs that lie in `pages` or touch them.

@@ -108,7 +108,7 @@ class Guard final : public PageGuard {
   // The bytes of the allocation that this mapping has at `addresses`.
   ByteRange bytes_at(ByteRange addresses) const;
   uint64_t page_at(uintptr_t address) const {
-    return (address - address_of(target_.origin)) / kPageSize;
+    return (address - address_of(target_.origin)) / page_size();
   }
 
   // The rest needs the registry's lock.

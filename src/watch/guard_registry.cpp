@@ -15,8 +15,9 @@ GuardRegistry& GuardRegistry::get() {
 }
 
 Range<CounterUnit> GuardRegistry::counters_of(ByteRange addresses) {
-  const uint64_t first = addresses.begin / kTableSize;
-  return {first, std::min(divide_up(addresses.end, kTableSize), first + kCounters)};
+  constexpr uint64_t kBytesOfACounter = 2 << 20;
+  const uint64_t first = addresses.begin / kBytesOfACounter;
+  return {first, std::min(divide_up(addresses.end, kBytesOfACounter), first + kCounters)};
 }
 
 bool GuardRegistry::may_cover(ByteRange addresses) const {

@@ -4,6 +4,7 @@
 #include <gnu/lib-names.h>
 #include <unwind.h>
 
+#include "arch/cpu.hpp"
 #include "base/range.hpp"
 
 namespace vkstale {
@@ -11,6 +12,7 @@ namespace {
 
 ByteRange libc_addresses;
 ByteRange copy_addresses;
+ByteRange move_addresses;
 ByteRange compare_addresses;
 
 // Some variants are an entry of up to `entry_size` bytes, which jumps into the function after it.
@@ -33,7 +35,8 @@ ByteRange addresses_of_function(void* libc, const char* name, int entry_size) {
 void locate_libc_code() {
   // By libc's own handle, since a sanitizer may stand in front of it.
   void* libc = dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD);
-  copy_addresses = addresses_of_function(libc, "memmove", 256);  // memcpy is the same code.
+  copy_addresses = addresses_of_function(libc, "memcpy", arch::kLibcCopyEntrySize);
+  move_addresses = addresses_of_function(libc, "memmove", arch::kLibcCopyEntrySize);
   compare_addresses = addresses_of_function(libc, "memcmp", 8);
   dl_find_object object{};
   if (_dl_find_object(reinterpret_cast<void*>(copy_addresses.begin), &object) == 0) {
@@ -43,7 +46,7 @@ void locate_libc_code() {
 }
 
 CodeOwner owner_of_code(uintptr_t pc) {
-  if (copy_addresses.contains(pc)) {
+  if (copy_addresses.contains(pc) || move_addresses.contains(pc)) {
     return CodeOwner::kLibcCopy;
   }
   if (compare_addresses.contains(pc)) {

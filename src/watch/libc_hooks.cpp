@@ -72,14 +72,14 @@ class AddressSpace {
 // Other threads go on using the word, and may change it.
 [[gnu::no_sanitize("address", "thread")]] bool exchange_word(uintptr_t& word, uintptr_t expected,
                                                              uintptr_t value, int protection) {
-  void* page = reinterpret_cast<void*>(align_down(reinterpret_cast<uintptr_t>(&word), kPageSize));
+  void* page = reinterpret_cast<void*>(align_down(reinterpret_cast<uintptr_t>(&word), page_size()));
   const bool is_read_only = (protection & PROT_WRITE) == 0;
-  if (is_read_only && mprotect(page, kPageSize, protection | PROT_WRITE) != 0) {
+  if (is_read_only && mprotect(page, page_size(), protection | PROT_WRITE) != 0) {
     return false;
   }
   __sync_bool_compare_and_swap(&word, expected, value);
   if (is_read_only) {
-    mprotect(page, kPageSize, protection);
+    mprotect(page, page_size(), protection);
   }
   return true;
 }
@@ -167,15 +167,18 @@ void for_each_used_part(uintptr_t base, const Elf64_Phdr& segment,
                         FunctionRef<void(ByteRange)> visit) {
   const auto whole = ByteRange::sized(base + segment.p_vaddr,
                                       std::min<uint64_t>(segment.p_memsz, kMostBytesOfASegment));
-  const uintptr_t zeros = std::min(whole.end, align_up(whole.begin + segment.p_filesz, kPageSize));
+  const uintptr_t zeros =
+      std::min(whole.end, align_up(whole.begin + segment.p_filesz, page_size()));
   visit({whole.begin, zeros});
 
-  std::vector<unsigned char> resident(divide_up(whole.end - zeros, kPageSize), 1);
+  // An emulator may answer for the smaller pages of its own machine.
+  std::vector<unsigned char> resident(divide_up(whole.end - zeros, arch::kSmallestPageSize), 1);
   mincore(reinterpret_cast<void*>(zeros), whole.end - zeros, resident.data());
   std::vector<ByteRange> touched;
-  for (size_t page = 0; page < resident.size(); ++page) {
+  for (size_t page = 0; page < divide_up(whole.end - zeros, page_size()); ++page) {
     if ((resident[page] & 1) != 0) {
-      append_run(touched, ByteRange::sized(zeros + page * kPageSize, kPageSize).intersect(whole));
+      append_run(touched,
+                 ByteRange::sized(zeros + page * page_size(), page_size()).intersect(whole));
     }
   }
   std::for_each(touched.begin(), touched.end(), visit);

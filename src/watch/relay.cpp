@@ -111,7 +111,7 @@ GuardOwner::Verdict hand_over(GuardOwner& owner, const GuardedAccess& access) {
 void drain() {
   constexpr timespec kPause{.tv_nsec = 1'000'000};
   for (int pauses = 0; mailbox.announced > 0 && pauses < 1000 * kPatienceSeconds; ++pauses) {
-    raw_system_call(SYS_nanosleep, address_of(&kPause));
+    arch::raw_system_call(SYS_nanosleep, address_of(&kPause));
   }
 }
 

@@ -15,21 +15,22 @@ int shelved_tables = 0;
 
 // Null if it fails. The C library's mremap() may pass `to` on only with MREMAP_FIXED.
 std::byte* move_table(std::byte* from, void* to, int flags) {
-  const long moved = syscall(SYS_mremap, from, kTableSize, kTableSize, MREMAP_MAYMOVE | flags, to);
+  const long moved =
+      syscall(SYS_mremap, from, table_size(), table_size(), MREMAP_MAYMOVE | flags, to);
   return moved == -1 ? nullptr : reinterpret_cast<std::byte*>(moved);
 }
 
 // Whether the program has used mlock() on any of it. With these flags, msync() does nothing but
 // refuse locked pages.
 bool is_locked(std::byte* table) {
-  return msync(table, kTableSize, MS_ASYNC | MS_INVALIDATE) != 0;
+  return msync(table, table_size(), MS_ASYNC | MS_INVALIDATE) != 0;
 }
 
 }  // namespace
 
 void Shelf::take(PageRange pages) {
-  const uint64_t end = pages.end / kTablePages;
-  for (uint64_t table = divide_up(pages.begin, kTablePages); table < end; ++table) {
+  const uint64_t end = pages.end / table_pages();
+  for (uint64_t table = divide_up(pages.begin, table_pages()); table < end; ++table) {
     if (shelved_tables == kMostShelvedTables) {
       return;
     }
@@ -39,25 +40,25 @@ void Shelf::take(PageRange pages) {
     }
     // The new address is only a hint. A fixed one would be unmapped even by a move that fails.
     places_[table] =
-        move_table(table_address(table), free_table_address(kTableSize), MREMAP_DONTUNMAP);
+        move_table(table_address(table), free_table_address(table_size()), MREMAP_DONTUNMAP);
     shelved_tables += places_[table] != nullptr ? 1 : 0;
   }
 }
 
 void Shelf::put_back(PageRange pages) {
-  const uint64_t end = std::min(places_.size(), divide_up(pages.end, kTablePages));
-  for (uint64_t table = pages.begin / kTablePages; table < end; ++table) {
+  const uint64_t end = std::min(places_.size(), divide_up(pages.end, table_pages()));
+  for (uint64_t table = pages.begin / table_pages(); table < end; ++table) {
     std::byte* place = std::exchange(places_[table], nullptr);
     if (place == nullptr) {
       continue;
     }
     --shelved_tables;
-    const bool whole = pages.contains(PageRange::sized(table * kTablePages, kTablePages));
-    const bool ready = whole || mprotect(place, kTableSize, PROT_NONE) == 0;
+    const bool whole = pages.contains(PageRange::sized(table * table_pages(), table_pages()));
+    const bool ready = whole || mprotect(place, table_size(), PROT_NONE) == 0;
     // The kernel refuses when mappings run short, before it changes anything. Faults then rebuild
     // the table.
     if (!ready || move_table(place, table_address(table), MREMAP_FIXED) == nullptr) {
-      munmap(place, kTableSize);
+      munmap(place, table_size());
     }
   }
 }

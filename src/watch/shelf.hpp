@@ -16,7 +16,7 @@ class Shelf {
  public:
   // `origin` is the address of page 0.
   Shelf(std::byte* origin, uint64_t pages)
-      : origin_(origin), places_(pages / kTablePages, heap()) {}
+      : origin_(origin), places_(pages / table_pages(), heap()) {}
   Shelf(const Shelf&) = delete;
 
   // Takes what it can of the tables that lie wholly in `pages`, which are about to be made
@@ -28,7 +28,7 @@ class Shelf {
   void put_back(PageRange pages);
 
  private:
-  std::byte* table_address(uint64_t table) const { return origin_ + table * kTableSize; }
+  std::byte* table_address(uint64_t table) const { return origin_ + table * table_size(); }
 
   std::byte* origin_;
   std::pmr::vector<std::byte*> places_;  // Where each table is now. Null if it is at home.

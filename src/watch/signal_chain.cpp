@@ -8,7 +8,7 @@
 #include <optional>
 #include <utility>
 
-#include "watch/handler_context.hpp"
+#include "arch/context.hpp"
 #include "watch/signal_masks.hpp"
 
 namespace vkstale::signal_chain {
@@ -106,7 +106,7 @@ std::optional<Action> prepare_to_pass_on(size_t level, int signal, const siginfo
   }
   std::optional<Action> action;
   bool blocked_faults = false;
-  handler_context::with_thread_locals([&] {
+  arch::with_thread_locals([&] {
     const int saved_errno = errno;
     if (!our_handler.load()(signal, *info, *context)) {
       blocked_faults = signal_masks::program_blocks_faults(*context);
@@ -122,7 +122,7 @@ std::optional<Action> prepare_to_pass_on(size_t level, int signal, const siginfo
   } else {
     action->sa_handler(signal);
   }
-  handler_context::with_thread_locals([&] { signal_masks::leave_handler(blocked_faults); });
+  arch::with_thread_locals([&] { signal_masks::leave_handler(blocked_faults); });
 }
 
 template <size_t kLevel>

@@ -6,7 +6,8 @@
 #include <atomic>
 #include <csignal>
 
-#include "watch/raw_system_call.hpp"
+#include "arch/cpu.hpp"
+#include "base/address.hpp"
 
 namespace vkstale {
 
@@ -30,8 +31,8 @@ constexpr SignalBits kProgramSignals = ~(bit_of(kCancelSignal) | bit_of(kSetUser
 // Changes the calling thread's real mask, and gives the one before.
 inline SignalBits change_signal_mask(int how, SignalBits signals) {
   SignalBits previous = 0;
-  raw_system_call(SYS_rt_sigprocmask, how, address_of(&signals), address_of(&previous),
-                  sizeof(signals));
+  arch::raw_system_call(SYS_rt_sigprocmask, how, address_of(&signals), address_of(&previous),
+                        sizeof(signals));
   return previous;
 }
 

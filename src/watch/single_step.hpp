@@ -1,5 +1,5 @@
 // A fault shows only a page's first access. To see the next, the faulting instruction is let
-// through alone, with the trap flag set, and the guard stays up.
+// through alone, and the guard stays up.
 //
 // Where it can be done, a read is sent to the unguarded mapping of the same bytes. Opening
 // the page instead lets other threads through unseen for that moment.
@@ -9,26 +9,26 @@
 
 #include <optional>
 
-#include "watch/memory_access.hpp"
+#include "arch/step.hpp"
 
 namespace vkstale::single_step {
 
-// Finds out whether stepping works here. It does not under a debugger or an emulator. Call once,
-// with the SIGTRAP handler installed.
+// Finds out whether stepping works here. It does not under a debugger, nor under some emulators.
+// Call once, with the SIGTRAP handler installed.
 void probe();
 
 // The rest is for signal handlers, and concerns the calling thread.
-bool is_possible();
+
+// Whether the faulting instruction can be stepped. Needs the lock of the GuardRegistry.
+bool prepare(const ucontext_t& context, const arch::MemoryAccess& access);
 bool is_under_way();
 
-void begin_redirected(ucontext_t& context, const MemoryAccess& access, intptr_t distance);
-// Lets the next `count` elements of a `rep movs` through, and redirects their source.
-void begin_repeated_move(ucontext_t& context, uint64_t unit, uint64_t count, intptr_t distance);
-void begin_in_open_page(ucontext_t& context, uintptr_t address);
-
-enum class Outcome { kCompleted, kFaulted };
+// Sends the access `distance` bytes further. Of a repeated move, `elements` are let through.
+void begin_redirected(ucontext_t& context, const arch::MemoryAccess& access, uintptr_t distance,
+                      uint64_t elements);
+void begin_in_open_page(ucontext_t& context, const arch::MemoryAccess& access, uintptr_t address);
 
 // Puts the context back as it should be. Gives the address whose page must be closed again.
-std::optional<uintptr_t> end(ucontext_t& context, Outcome outcome);
+std::optional<uintptr_t> end(ucontext_t& context, arch::StepOutcome outcome);
 
 }  // namespace vkstale::single_step

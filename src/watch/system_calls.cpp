@@ -160,7 +160,7 @@ class Buffers {
   // Empty for one that the kernel is sure to refuse. The count may have come as an int.
   template <typename T>
   static std::span<const T> array_at(Argument pointer, Argument count) {
-    const bool is_plausible = pointer >= kPageSize && static_cast<uint32_t>(count) <= IOV_MAX;
+    const bool is_plausible = pointer >= page_size() && static_cast<uint32_t>(count) <= IOV_MAX;
     return {reinterpret_cast<const T*>(pointer), is_plausible ? static_cast<uint32_t>(count) : 0};
   }
 

@@ -11,7 +11,7 @@ namespace vkstale {
 namespace {
 
 // Small enough to stay in the processor's cache, so that the instructions count, not the memory.
-constexpr size_t kWords = 16 * kPageWords;
+constexpr size_t kWords = (64 << 10) / kWordSize;
 constexpr size_t kBlocks = kWords / kBlockWords;
 
 struct Copies {

@@ -13,7 +13,7 @@ namespace {
 constexpr uint64_t kAtomWords = 16;
 
 TEST(Cache, TheDeviceSeesAHostWriteOnlyAfterAFlushThatCoversIt) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.host()[kAtomWords] = 7;
   rig.wait();
   rig.flush({0, 64});
@@ -23,7 +23,7 @@ TEST(Cache, TheDeviceSeesAHostWriteOnlyAfterAFlushThatCoversIt) {
 }
 
 TEST(Cache, OnlyTheWordsThatTheDeviceChangedArePoisoned) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.device()[1] = 5;
   rig.wait();
   EXPECT_EQ(rig.host()[0], 0U);
@@ -33,7 +33,7 @@ TEST(Cache, OnlyTheWordsThatTheDeviceChangedArePoisoned) {
 }
 
 TEST(Cache, AWriteOfTheValueThatTheViewLastHeldIsFlushed) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.device()[0] = 5;
   rig.wait();
   rig.host()[0] = 0;
@@ -42,7 +42,7 @@ TEST(Cache, AWriteOfTheValueThatTheViewLastHeldIsFlushed) {
 }
 
 TEST(Cache, AFlushLeavesAnAtomThatTheHostDidNotWrite) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.device()[kAtomWords] = 5;
   rig.wait();
   rig.host()[0] = 1;
@@ -51,7 +51,7 @@ TEST(Cache, AFlushLeavesAnAtomThatTheHostDidNotWrite) {
 }
 
 TEST(Cache, AFlushOverwritesTheDevicesWordsInTheSameAtomAndSaysSo) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.device()[3] = 5;
   rig.wait();
   rig.host()[0] = 1;
@@ -60,37 +60,37 @@ TEST(Cache, AFlushOverwritesTheDevicesWordsInTheSameAtomAndSaysSo) {
 }
 
 TEST(Cache, AnInvalidateDropsUnflushedWritesAndSaysSo) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.host()[2] = 9;
   EXPECT_EQ(rig.invalidate().discarded, (ByteRange{8, 12}));
   EXPECT_EQ(rig.host()[2], 0U);
 }
 
 TEST(Cache, AnInvalidateFindsWritesThatNoWaitHasShown) {
-  Rig rig(4 * kPageSize);
-  rig.device()[3 * kPageWords] = 5;
+  Rig rig(4 * page_size());
+  rig.device()[3 * page_words()] = 5;
   rig.invalidate();
-  EXPECT_EQ(rig.host()[3 * kPageWords], 5U);
+  EXPECT_EQ(rig.host()[3 * page_words()], 5U);
 }
 
 TEST(Cache, AnInvalidateTellsAfterWhichWorkTheOldestStaleWordWasWritten) {
-  Rig rig(2 * kPageSize);
+  Rig rig(2 * page_size());
   rig.device()[0] = 1;
   rig.wait(3);
-  rig.device()[kPageWords] = 1;
+  rig.device()[page_words()] = 1;
   rig.wait(8);
   EXPECT_EQ(rig.invalidate().written_after, 3U);
 }
 
 TEST(Cache, ARangeThatEndsInsideAWordIsNotBlamedForTheRestOfIt) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.host()[1] = 0xff000000;
   EXPECT_TRUE(rig.cache().unflushed({0, 7}).empty());
   EXPECT_FALSE(rig.cache().unflushed({0, 8}).empty());
 }
 
 TEST(Cache, ACoherentAccessSeesHostWritesAndIsSeenAtOnce) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   rig.host()[0] = 1;
   rig.host()[2] = 3;
   rig.cache().write_back_words({0, 8});
@@ -101,10 +101,10 @@ TEST(Cache, ACoherentAccessSeesHostWritesAndIsSeenAtOnce) {
 }
 
 TEST(Cache, NoOperationAllocatesAPageThatNobodyTouched) {
-  Rig rig(uint64_t{64} << 20);
-  rig.host()[1000 * kPageWords] = 1;
+  Rig rig(16384 * page_size());
+  rig.host()[1000 * page_words()] = 1;
   rig.flush();
-  rig.device()[5000 * kPageWords] = 1;
+  rig.device()[5000 * page_words()] = 1;
   rig.wait();
   rig.cache().take_host_writes(rig.cache().pages(), [](PageRange) {});
   rig.invalidate();
@@ -125,7 +125,7 @@ TEST(Cache, PoisonHasNoByteThatProgramsLikeToWriteAndVariesByAddress) {
 }
 
 TEST(Cache, PoisonNeverOverwritesAWordThatAnotherThreadIsWriting) {
-  constexpr uint64_t kWords = 64 * kPageWords;  // Enough for the cache to ask who else is there.
+  const uint64_t kWords = 64 * page_words();  // Enough for the cache to ask who else is there.
   Rig rig(kWords * kWordSize);
   for (Word round = 1; round <= 200; ++round) {
     std::fill_n(rig.device(), kWords, 2 * round);
@@ -146,7 +146,7 @@ TEST(Cache, PoisonNeverOverwritesAWordThatAnotherThreadIsWriting) {
 }
 
 TEST(Cache, ThreadsWorkOnDifferentAtomsOfOnePageAtOnce) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   std::atomic<int> wrong = 0;
   const auto work = [&](uint64_t atom) {
     const ByteRange bytes = ByteRange::sized(atom * 64, 64);
@@ -192,21 +192,21 @@ class RecordingGuard final : public PageGuard {
 };
 
 TEST(CacheGuards, TheHostsGuardStaysUntilTheLastStaleWordOfThePageIsInvalidated) {
-  Rig rig(2 * kPageSize);
+  Rig rig(2 * page_size());
   RecordingGuard guard;
   rig.cache().set_host_guard(&guard);
-  std::fill_n(rig.device(), 2 * kPageWords, 1);
+  std::fill_n(rig.device(), 2 * page_words(), 1);
   rig.wait();
   EXPECT_EQ(guard.raised.count(), 2U);
   rig.invalidate({0, 64});
   EXPECT_TRUE(guard.raised.contains(0));
-  rig.invalidate({64, kPageSize});
+  rig.invalidate({64, page_size()});
   EXPECT_FALSE(guard.raised.contains(0));
   EXPECT_TRUE(guard.raised.contains(1));
 }
 
 TEST(CacheGuards, TheDevicesGuardStaysUntilTheLastDirtyAtomOfThePageIsFlushed) {
-  Rig rig(kPageSize);
+  Rig rig(page_size());
   RecordingGuard guard;
   rig.cache().set_device_guard(&guard);
   rig.host()[0] = rig.host()[kAtomWords] = 1;

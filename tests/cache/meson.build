@@ -9,7 +9,8 @@ test(
     dependencies: [memory_dep, gtest_dep, rapidcheck_dep],
     override_options: ['optimization=0', 'debug=false'],
   ),
-  env: {'RC_PARAMS': 'seed=20261221 max_success=300'},
+  # An emulator is a hundred times slower.
+  env: {'RC_PARAMS': 'seed=20261221 max_success=' + (meson.is_cross_build() ? '15' : '300')},
   protocol: 'gtest',
   suite: 'cache',
   timeout: 300,

@@ -110,7 +110,7 @@ uint64_t pick(uint64_t begin, uint64_t end) {
 TEST(CacheModel, RandomProgramsGiveTheSameBytesAsThePlainModel) {
   EXPECT_TRUE(rc::check([] {
     const uint32_t atom_size = 16U << pick(0, 5);
-    const uint64_t words = pick(1, 5 * kPageWords);
+    const uint64_t words = pick(1, 5 * page_words());
     Rig rig(words * kWordSize, atom_size);
     Model model(words, atom_size / kWordSize);
     for (uint64_t steps = pick(1, 120); steps > 0; --steps) {
@@ -127,13 +127,17 @@ TEST(CacheModel, RandomProgramsGiveTheSameBytesAsThePlainModel) {
 // Each vector target against the same thing done a word at a time.
 class EachTarget : public testing::TestWithParam<const Kernels*> {
  protected:
-  struct alignas(kBlockSize) Page : std::array<Word, kPageWords> {};
+  static constexpr uint64_t kBlocks = 16;
+  static constexpr uint64_t kWords = kBlocks * kBlockWords;
+
+  using Masks = std::array<WordMask, kBlocks>;
+  struct alignas(kBlockSize) Page : std::array<Word, kWords> {};
 
   static constexpr Word kKey = 0xffffff00;  // So that the keys wrap around.
 
   // Blocks in which no word, a few words, most words and all words are picked.
-  PageMask random_mask() {
-    PageMask mask;
+  Masks random_mask() {
+    Masks mask;
     for (WordMask& block : mask) {
       const WordMask first = random_();
       const WordMask second = random_();
@@ -143,7 +147,7 @@ class EachTarget : public testing::TestWithParam<const Kernels*> {
     return mask;
   }
 
-  static bool has(const PageMask& mask, uint64_t word) {
+  static bool has(const Masks& mask, uint64_t word) {
     return ((mask[word / 64] >> (word % 64)) & 1) != 0;
   }
 
@@ -153,17 +157,17 @@ class EachTarget : public testing::TestWithParam<const Kernels*> {
     return page;
   }
 
-  static Page changed(const Page& before, const PageMask& words) {
+  static Page changed(const Page& before, const Masks& words) {
     Page page = before;
-    for (uint64_t word = 0; word < kPageWords; ++word) {
+    for (uint64_t word = 0; word < kWords; ++word) {
       page[word] ^= has(words, word) ? Word{1} << (word % 32) : 0;
     }
     return page;
   }
 
-  static Page poisoned(const Page& before, const PageMask& words) {
+  static Page poisoned(const Page& before, const Masks& words) {
     Page page = before;
-    for (uint64_t word = 0; word < kPageWords; ++word) {
+    for (uint64_t word = 0; word < kWords; ++word) {
       page[word] = has(words, word) ? poison::for_key(kKey + word) : page[word];
     }
     return page;
@@ -176,10 +180,10 @@ class EachTarget : public testing::TestWithParam<const Kernels*> {
 TEST_P(EachTarget, FindsADifferenceInAnyWord) {
   const Page page = random_page();
   Page other = page;
-  EXPECT_FALSE(kernels_.differ(page.data(), other.data(), kPageBlocks, NextPage::kFollows));
+  EXPECT_FALSE(kernels_.differ(page.data(), other.data(), kBlocks, NextPage::kFollows));
   for (Word& word : other) {
     ++word;
-    ASSERT_TRUE(kernels_.differ(page.data(), other.data(), kPageBlocks, NextPage::kFollows));
+    ASSERT_TRUE(kernels_.differ(page.data(), other.data(), kBlocks, NextPage::kFollows));
     --word;
   }
 }
@@ -187,14 +191,14 @@ TEST_P(EachTarget, FindsADifferenceInAnyWord) {
 TEST_P(EachTarget, FindsExactlyTheWordsThatWereWritten) {
   for (int round = 0; round < 50; ++round) {
     const Page baseline = random_page();
-    const PageMask stale = random_mask();
-    const PageMask written = random_mask();
-    PageMask found;
-    kernels_.compare(changed(baseline, written).data(), baseline.data(), kPageBlocks, found.data(),
+    const Masks stale = random_mask();
+    const Masks written = random_mask();
+    Masks found;
+    kernels_.compare(changed(baseline, written).data(), baseline.data(), kBlocks, found.data(),
                      NextPage::kFollows);
     ASSERT_EQ(found, written);
     const Page view = changed(poisoned(baseline, stale), written);
-    kernels_.find_host_writes(view.data(), baseline.data(), stale.data(), kKey, kPageBlocks,
+    kernels_.find_host_writes(view.data(), baseline.data(), stale.data(), kKey, kBlocks,
                               found.data(), NextPage::kFollows);
     ASSERT_EQ(found, written);
   }
@@ -203,21 +207,21 @@ TEST_P(EachTarget, FindsExactlyTheWordsThatWereWritten) {
 TEST_P(EachTarget, PoisonsWhatTheDeviceWroteAndTheHostDidNot) {
   for (int round = 0; round < 100; ++round) {
     Page baseline = random_page();
-    PageMask stale = random_mask();
-    const PageMask by_host = random_mask();
-    const PageMask by_device = random_mask();
+    Masks stale = random_mask();
+    const Masks by_host = random_mask();
+    const Masks by_device = random_mask();
     const Page device = changed(baseline, by_device);
     Page view = changed(poisoned(baseline, stale), by_host);
-    PageMask stale_after;
-    PageMask to_poison;
-    for (uint64_t block = 0; block < kPageBlocks; ++block) {
+    Masks stale_after;
+    Masks to_poison;
+    for (uint64_t block = 0; block < kBlocks; ++block) {
       stale_after[block] = stale[block] | by_device[block];
       to_poison[block] = by_device[block] & ~by_host[block];
     }
     const Page view_after = poisoned(view, to_poison);
 
     kernels_.take_device_writes(device.data(), baseline.data(), view.data(), stale.data(), kKey,
-                                kPageBlocks, round % 2 == 0 ? Writers::kNone : Writers::kPossible,
+                                kBlocks, round % 2 == 0 ? Writers::kNone : Writers::kPossible,
                                 NextPage::kFollows);
     ASSERT_TRUE(view == view_after && baseline == device && stale == stale_after) << round;
   }

@@ -16,14 +16,14 @@ class Rig {
 
   explicit Rig(uint64_t size, uint32_t atom_size = 64)
       : size_(size),
-        pages_(divide_up(size, kPageSize)),
+        pages_(divide_up(size, page_size())),
         place_{file_.grow_to(3 * stride())},
         mapping_(Mapping::shared(place_, 3 * stride())),
         device_(plane(0)),
         view_(plane(1)),
         baseline_(plane(2)),
-        bits_(pages_),
-        cache_({device_, view_, baseline_, bits_.data()}, size, atom_size, kSeed) {}
+        bits_(PageBits::words_for(pages_)),
+        cache_({device_, view_, baseline_, PageBits(bits_.data())}, size, atom_size, kSeed) {}
 
   CachedMemory& cache() { return cache_; }
   Word* device() { return reinterpret_cast<Word*>(device_.data()); }
@@ -46,11 +46,11 @@ class Rig {
   uint64_t pages_allocated() const {
     struct stat status {};
     fstat(place_.fd, &status);
-    return status.st_blocks * 512 / kPageSize;
+    return status.st_blocks * 512 / page_size();
   }
 
  private:
-  uint64_t stride() const { return (pages_ + 1) * kPageSize; }
+  uint64_t stride() const { return (pages_ + 1) * page_size(); }
   Plane plane(uint64_t index) const {
     return {mapping_.data() + index * stride(), place_ + index * stride(), pages_};
   }
@@ -63,7 +63,7 @@ class Rig {
   Plane device_;
   Plane view_;
   Plane baseline_;
-  std::vector<PageBits> bits_;
+  std::vector<uint64_t> bits_;
   CachedMemory cache_;
 };
 

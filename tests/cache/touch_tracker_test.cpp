@@ -15,7 +15,7 @@ class Touches : public testing::TestWithParam<PageTracking> {
  protected:
   static constexpr uint64_t kPages = 4096;
 
-  void touch(uint64_t page) { mapping_.data()[page * kPageSize] = std::byte{1}; }
+  void touch(uint64_t page) { mapping_.data()[page * page_size()] = std::byte{1}; }
 
   PageSet sweep(uint64_t swap_mark = 0) {
     PageSet visited(kPages);
@@ -26,7 +26,7 @@ class Touches : public testing::TestWithParam<PageTracking> {
 
   MemoryFile file_;
   Mapping mapping_ =
-      Mapping::shared(FilePlace{file_.grow_to(kPages * kPageSize)}, kPages* kPageSize);
+      Mapping::shared(FilePlace{file_.grow_to(kPages * page_size())}, kPages* page_size());
   PageTables tables_{GetParam()};
   TouchTracker tracker_{mapping_.data(), kPages};
 };

@@ -124,7 +124,7 @@ INSTANTIATE_TEST_SUITE_P(, DeviceRead, testing::ValuesIn(kWays), kByName);
 
 class MissingFlush : public Watched {
  protected:
-  static constexpr VkDeviceSize kForgotten = kPage + 37 * kAtom;
+  static inline const uint32_t kForgotten = kPage + 37 * kAtom;
 
   using Watched::Watched;
 

@@ -316,7 +316,7 @@ TEST_F(LeftOverOutput, MayBeFlushedOverInABufferThatTheDeviceOnlyReads) {
 
 class StaleWord : public Innocent {
  protected:
-  static constexpr VkDeviceSize kStale = kPage + 5 * kAtom + 8;
+  static inline const uint32_t kStale = kPage + 5 * kAtom + 8;
 
   StaleWord() {
     buffer.fill(1);

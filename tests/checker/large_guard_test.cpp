@@ -20,7 +20,7 @@ constexpr VkDeviceSize kTable = 2 * kMiB;
 
 class LargeGuard : public Watched {
  protected:
-  static constexpr VkDeviceSize kLarge = 2 * kTable + kPage;
+  static inline const uint32_t kLarge = 2 * kTable + kPage;
 
   // Has the device fill the buffer from `offset` on, and learns of the end in a way that brings no
   // poison yet.

@@ -11,6 +11,7 @@ checker_test = executable(
   'report_test.cpp',
   'signal_test.cpp',
   'system_call_test.cpp',
+  '../arch/@0@_watch_test.cpp'.format(host_machine.cpu_family()),
   # Reports must be able to name these files' lines.
   cpp_args: ['-g1', '-DLATE_LIBRARY="@0@"'.format(late_library.full_path())],
   dependencies: fixture_dep,

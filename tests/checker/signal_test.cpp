@@ -1,5 +1,4 @@
 // Watching shares SIGSEGV and SIGTRAP with the program. Each test here has a process of its own.
-#include <asm/prctl.h>
 #include <dlfcn.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -154,25 +153,6 @@ TEST(Signals, ASmallAlternateStackIsEnough) {
     const stack_t stack{.ss_sp = pages.at(kPage), .ss_size = size};
     ASSERT_EQ(sigaltstack(&stack, nullptr), 0);
     scene.expect_watching_to_work();
-  });
-}
-
-// So it is while Wine runs the code of a 32-bit program.
-TEST(Signals, TheThreadPointerMayLeadElsewhere) {
-  expect_success([] {
-    const StaleScene scene;
-    uintptr_t own = 0;
-    syscall(SYS_arch_prctl, ARCH_GET_FS, &own);
-    uint16_t selector = 0;
-    // With the stack's selector the base is 0, so any use of a thread-local would crash.
-    asm volatile(
-        "mov %%ss, %%ecx; mov %%ecx, %%fs; mov 4(%1), %%ecx; mov 4096(%1), %%ecx; mov %%fs, %0;"
-        "mov %4, %%eax; syscall"
-        : "=&r"(selector)
-        : "r"(scene.buffer.at()), "D"(ARCH_SET_FS), "S"(own), "i"(SYS_arch_prctl)
-        : "rax", "rcx", "r11", "memory");
-    EXPECT_NE(selector, 0);
-    EXPECT_TRUE(found_only(scene.device, "missing-invalidate"));
   });
 }
 

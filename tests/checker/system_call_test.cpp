@@ -151,8 +151,8 @@ struct Ends {
 // out.
 class SystemCall : public Watched {
  protected:
-  static constexpr VkDeviceSize kEnd = kSize - kAtom;
-  static constexpr VkDeviceSize kMoved = kEnd - kAtom;
+  static inline const uint32_t kEnd = kSize - kAtom;
+  static inline const uint32_t kMoved = kEnd - kAtom;
 
   SystemCall() { fill_on_device(device, buffer, 7); }
 

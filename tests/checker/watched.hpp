@@ -7,7 +7,7 @@ namespace vkstale::test {
 // A device as `vkstale run` would make it.
 class Watched : public testing::Test {
  protected:
-  static constexpr VkDeviceSize kSize = 4 * kPage;
+  static inline const uint32_t kSize = 4 * kPage;
 
   explicit Watched(Config config = {}) : device(watching(std::move(config))) {}
 

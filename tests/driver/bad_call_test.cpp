@@ -8,7 +8,7 @@
 namespace vkstale::test {
 namespace {
 
-constexpr VkDeviceSize kSize = 4 * kPage;
+const uint32_t kSize = 4 * kPage;
 // Added to an offset, this wraps around to a small sum.
 constexpr VkDeviceSize kOverflowing = ~VkDeviceSize{0} - kAtom + 1;
 

@@ -12,7 +12,7 @@ namespace {
 
 class Cache : public testing::Test {
  protected:
-  static constexpr VkDeviceSize kSize = 4 * kPage;
+  static inline const uint32_t kSize = 4 * kPage;
 
   uint32_t device_word(VkDeviceSize offset) const { return seen_by_device(device, buffer, offset); }
 

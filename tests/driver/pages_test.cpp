@@ -11,7 +11,7 @@ namespace {
 class PageTracking : public testing::TestWithParam<const char*> {
  protected:
   static constexpr VkDeviceSize kSize = 8 * kMiB;
-  static constexpr VkDeviceSize kPlace = 5 * kMiB + 3 * kPage + 2 * kAtom;
+  static inline const uint32_t kPlace = 5 * kMiB + 3 * kPage + 2 * kAtom;
 
   PageTracking() {
     buffer.fill(1);

@@ -11,7 +11,7 @@ constexpr uint32_t kOrange = 0xff0080ff;
 
 class ComputeShader : public testing::Test {
  protected:
-  static constexpr AddJob kAddTwo{.count = kPage / 4, .addend = 2};
+  static inline const AddJob kAddTwo{.count = kPage / 4, .addend = 2};
 
   Device device;
   MappedBuffer input{device, kPage};

@@ -44,7 +44,7 @@ TEST(PlacedMaps, AreOfferedWithAllThreeFeaturesAtPageAlignment) {
 
 class Placed : public testing::TestWithParam<MemoryKind> {
  protected:
-  static constexpr VkDeviceSize kSize = 4 * kPage;
+  static inline const uint32_t kSize = 4 * kPage;
 
   Placed() { buffer->unmap(); }
   void TearDown() override { EXPECT_TRUE(found_nothing(device)); }
@@ -176,7 +176,7 @@ TEST_P(Placed, AnAddressThatTheKernelRefusesLeavesTheMemoryUnmapped) {
 
 TEST_P(Placed, WinesSequenceWorksBelowFourGibibytes) {
   ASSERT_TRUE(device.instance()->offers("VK_KHR_map_memory2"));
-  const Pages low(kSize, PROT_READ | PROT_WRITE, MAP_32BIT);
+  const Pages low(kSize, PROT_READ | PROT_WRITE, 0, kGiB);
   low.word(0) = 1;
   ASSERT_EQ(buffer->map_at(low.at()), low.at());
   EXPECT_LE(reinterpret_cast<uintptr_t>(low.at(kSize)), 4 * kGiB);

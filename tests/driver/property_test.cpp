@@ -8,7 +8,7 @@
 namespace vkstale::test {
 namespace {
 
-constexpr uint64_t kWords = 3 * kPage / 4;
+const uint32_t kWords = 3 * kPage / 4;
 constexpr uint64_t kWordsPerAtom = kAtom / 4;
 
 // Empty where the rules promise nothing.

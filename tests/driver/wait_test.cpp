@@ -285,7 +285,7 @@ TEST_P(Threads, AllocateAndFreeWhileAnotherSubmits) {
 }
 
 TEST_P(Threads, LoseNoWriteToAPageThatTheDeviceKeepsMakingStale) {
-  constexpr VkDeviceSize kLastAtom = kPage - kAtom;
+  static const uint32_t kLastAtom = kPage - kAtom;
   std::jthread writer([this](const std::stop_token& stop) {
     for (uint32_t value = 0; !stop.stop_requested(); ++value) {
       ASSERT_EQ(buffer.read(kLastAtom), value);

@@ -20,18 +20,18 @@ ByteMask mask_of(std::initializer_list<uint64_t> bytes) {
 
 TEST(ByteMask, GivesTheFirstToTheLastOfItsBytesInAnyRange) {
   constexpr uint64_t kPage = 3;
-  const std::initializer_list<uint64_t> members{0, 63, 64, 130, kPageSize - 1};
+  const std::initializer_list<uint64_t> members{0, 63, 64, 130, page_size() - 1};
   std::vector<uint64_t> edges;
   for (const uint64_t member : members) {
     for (const int step : {-70, -1, 0, 1, 2}) {
-      edges.push_back(kPage * kPageSize + member + step);
+      edges.push_back(kPage * page_size() + member + step);
     }
   }
   for (const uint64_t begin : edges) {
     for (const uint64_t end : edges) {
       ByteRange expected;
       for (const uint64_t member : members) {
-        const ByteRange byte = ByteRange::sized(kPage * kPageSize + member, 1);
+        const ByteRange byte = ByteRange::sized(kPage * page_size() + member, 1);
         expected = byte.overlaps({begin, end}) ? expected.hull(byte) : expected;
       }
       ASSERT_EQ(mask_of(members).within(kPage, {begin, end}), expected) << begin << ".." << end;
@@ -47,7 +47,7 @@ TEST(ByteMask, AddsTheBytesOfAnother) {
 
 class ChangedBytes : public testing::TestWithParam<const Kernels*> {
  protected:
-  struct alignas(kBlockSize) Page : std::array<Word, kPageWords> {};
+  struct alignas(kBlockSize) Page : std::array<Word, arch::kLargestPageSize / kWordSize> {};
 };
 
 TEST_P(ChangedBytes, AreExactlyThoseThatDifferAndAreTakenIntoTheCopy) {
@@ -57,14 +57,14 @@ TEST_P(ChangedBytes, AreExactlyThoseThatDifferAndAreTakenIntoTheCopy) {
     std::ranges::generate(copy, [&] { return static_cast<Word>(random()); });
     Page page = copy;
     ByteMask expected{};
-    for (uint64_t byte = 0; byte < kPageSize; ++byte) {
+    for (uint64_t byte = 0; byte < page_size(); ++byte) {
       if (random() % one_in == 0) {
         reinterpret_cast<uint8_t*>(page.data())[byte] ^= 1 << (random() % 8);
         expected.add(mask_of({byte}));
       }
     }
     ByteMask changed;
-    changed.bits.fill(0x5555);
+    std::ranges::fill(changed.bits, 0x5555);
     GetParam()->take_changed_bytes(page.data(), copy.data(), changed.bits.data(),
                                    NextPage::kUnused);
     EXPECT_EQ(changed.bits, expected.bits);
@@ -79,7 +79,7 @@ INSTANTIATE_TEST_SUITE_P(Kernels, ChangedBytes,
 class SnapshotOfMemory : public testing::Test {
  protected:
   static constexpr uint64_t kPages = 8;
-  static constexpr uint64_t kStride = (kPages + 1) * kPageSize;
+  static inline const uint64_t kStride = (kPages + 1) * page_size();
 
   using Changes = std::vector<ByteRange>;
 
@@ -103,22 +103,22 @@ class SnapshotOfMemory : public testing::Test {
 
 TEST_F(SnapshotOfMemory, TellsOfEachChangeOnce) {
   write(5, 1);
-  write(3 * kPageSize + 9, 1);
-  EXPECT_EQ(update(), (Changes{{5, 6}, ByteRange::sized(3 * kPageSize + 9, 1)}));
+  write(3 * page_size() + 9, 1);
+  EXPECT_EQ(update(), (Changes{{5, 6}, ByteRange::sized(3 * page_size() + 9, 1)}));
   EXPECT_EQ(update(), Changes{});
   write(5, 0);
   EXPECT_EQ(update(), (Changes{{5, 6}}));
 }
 
 TEST_F(SnapshotOfMemory, KeepsAChangeOutsideThePagesAskedForUntilLater) {
-  write(kPageSize, 1);
+  write(page_size(), 1);
   EXPECT_EQ(update({0, 1}), Changes{});
   EXPECT_EQ(update({2, kPages}), Changes{});
-  EXPECT_EQ(update(), Changes{ByteRange::sized(kPageSize, 1)});
+  EXPECT_EQ(update(), Changes{ByteRange::sized(page_size(), 1)});
 }
 
 TEST_F(SnapshotOfMemory, TakesAWriteOfTheSameValueForNoChangeAndSpendsNoPageOnIt) {
-  write(kPageSize, 0);
+  write(page_size(), 0);
   EXPECT_EQ(update(), Changes{});
   copy.discover(copy.pages());
   EXPECT_EQ(copy.existing().count(), 0U);

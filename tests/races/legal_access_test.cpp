@@ -88,7 +88,7 @@ TEST_P(LegalAccess, TheBytesBesideACopyThatFollowsAShaderMayBeWritten) {
       .copy(data, result, 3, 101)
       .copy(data, result, 2001, kPage + 1, kPage);
   while_in_flight([&] {
-    for (const VkDeviceSize offset : {VkDeviceSize{100}, VkDeviceSize{104}, kPage, kPage + 2002}) {
+    for (const VkDeviceSize offset : {100U, 104U, kPage, kPage + 2002}) {
       *data.at(offset) = std::byte{7};
     }
     flush(data);
@@ -269,7 +269,7 @@ INSTANTIATE_TEST_SUITE_P(Maps, HostEvent, testing::ValuesIn(kPlainMaps), kByName
 // The work reads the first word of `data`, and then sets a flag in `data` that the host spins on.
 class SpinOnFlag : public LegalScene {
  protected:
-  static constexpr VkDeviceSize kFlag = 2 * kPage;
+  static inline const uint32_t kFlag = 2 * kPage;
 
   SpinOnFlag() {
     data.write(0, 7);

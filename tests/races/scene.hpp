@@ -37,7 +37,7 @@ inline constexpr std::array kAllMaps{kCoherentMap, kNonCoherentMap, kPlacedCoher
 // A watched device, and `data`, which is mapped in the way that the test's parameter says.
 class RaceScene : public testing::TestWithParam<MapKind> {
  protected:
-  static constexpr VkDeviceSize kSize = 4 * kPage;
+  static inline const uint32_t kSize = 4 * kPage;
 
   explicit RaceScene(Config config = {.layers = false}) : device(watched(std::move(config))) {}
 

@@ -34,7 +34,8 @@ uint32_t validation_layer_version() {
 
 // Layers wrap handles, and cannot unwrap those in a call that they have never heard of.
 // The layers are not instrumented, so ThreadSanitizer sees races between their own threads.
-#ifdef __SANITIZE_THREAD__
+// Under an emulator they would take seconds to start in each test.
+#if defined(__SANITIZE_THREAD__) || defined(EMULATED)
 constexpr bool kLayersCanRun = false;
 #else
 constexpr bool kLayersCanRun = true;

@@ -3,14 +3,15 @@
 #pragma once
 
 #include <gtest/gtest.h>
+#include <unistd.h>
 
 #include "tests/support/commands.hpp"
 
 namespace vkstale::test {
 
-// The atom of the default profile, and the page of the machines that we test on.
+// The atom of the default profile, and the system's page.
 inline constexpr VkDeviceSize kAtom = 64;
-inline constexpr VkDeviceSize kPage = 4096;
+inline const uint32_t kPage = getpagesize();
 
 // Holds if the device has no finding. Else it shows their reports.
 testing::AssertionResult found_nothing(const Device& device);

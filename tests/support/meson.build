@@ -43,6 +43,7 @@ support_lib = static_library(
     '-DVKSTALE_MANIFEST="@0@"'.format(vkstale_manifest),
     '-DLAVAPIPE_MANIFEST="@0@"'.format(lavapipe_manifest),
     '-DSWIFTSHADER_MANIFEST="@0@"'.format(swiftshader_manifest),
+    meson.is_cross_build() ? '-DEMULATED' : [],
   ],
   include_directories: project_includes,
   dependencies: loader_dep,

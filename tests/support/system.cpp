@@ -94,8 +94,9 @@ int64_t times_this_thread_was_switched_out() {
   return usage.ru_nvcsw + usage.ru_nivcsw;
 }
 
-Pages::Pages(size_t size, int protection, int flags) : size_(size) {
-  void* pages = mmap(nullptr, size, protection, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
+Pages::Pages(size_t size, int protection, int flags, uintptr_t hint) : size_(size) {
+  void* pages = mmap(reinterpret_cast<void*>(hint), size, protection,
+                     MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
   if (pages == MAP_FAILED) {
     throw std::system_error(errno, std::generic_category(), "mmap");
   }

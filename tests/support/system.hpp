@@ -34,7 +34,8 @@ int64_t times_this_thread_was_switched_out();
 // Pages that the program has mapped by itself.
 class Pages {
  public:
-  explicit Pages(size_t size, int protection = PROT_READ | PROT_WRITE, int flags = 0);
+  explicit Pages(size_t size, int protection = PROT_READ | PROT_WRITE, int flags = 0,
+                 uintptr_t hint = 0);
   Pages(const Pages&) = delete;
   Pages& operator=(const Pages&) = delete;
   ~Pages() { munmap(begin_, size_); }

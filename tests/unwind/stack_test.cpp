@@ -97,11 +97,15 @@ TEST(Stack, AgreesWithTheCompilersUnwinder) {
     compare_with_the_compilers_unwinder();
     return 0;
   });
+  EXPECT_GE(comparisons, 4);
+}
 
+TEST(Stack, AgreesWithTheCompilersUnwinderInASignalHandler) {
+  comparisons = 0;
   const auto before = signal(SIGUSR1, [](int) { compare_with_the_compilers_unwinder(); });
   raise(SIGUSR1);
   signal(SIGUSR1, before);
-  EXPECT_GE(comparisons, 5);
+  EXPECT_EQ(comparisons, 1);
 }
 
 }  // namespace

@@ -2,7 +2,6 @@ test(
   'watch',
   executable(
     'watch_test',
-    'instruction_test.cpp',
     'shelf_test.cpp',
     dependencies: [watch_dep, gtest_dep],
     override_options: ['optimization=0', 'debug=false'],

@@ -14,7 +14,7 @@ using Runs = std::pmr::vector<PageRange>;
 
 class Shelving : public testing::Test {
  protected:
-  static constexpr PageRange kAll{0, 3 * kTablePages};
+  static inline const PageRange kAll{0, 3 * table_pages()};
 
   Shelving() { std::fill_n(mapping_.data(), mapping_.size(), std::byte{7}); }
   ~Shelving() override { shelf_.put_back(kAll); }
@@ -27,14 +27,14 @@ class Shelving : public testing::Test {
 
   MemoryFile file_;
   Mapping mapping_ =
-      Mapping::shared_on_table(FilePlace{file_.grow_to(3 * kTableSize)}, 3 * kTableSize);
+      Mapping::shared_on_table(FilePlace{file_.grow_to(3 * table_size())}, 3 * table_size());
   PageTables tables_{PageTracking::kScan};
   Shelf shelf_{mapping_.data(), kAll.end};
 };
 
 TEST_F(Shelving, TakesOnlyWholeTablesAndPutsThemBackAsTheyWere) {
   shelf_.take({1, kAll.end - 1});
-  EXPECT_EQ(present(), (Runs{{0, kTablePages}, {2 * kTablePages, kAll.end}}));
+  EXPECT_EQ(present(), (Runs{{0, table_pages()}, {2 * table_pages(), kAll.end}}));
   shelf_.put_back(kAll);
   EXPECT_EQ(present(), Runs{kAll});
 }
@@ -49,20 +49,20 @@ TEST_F(Shelving, KeepsWhatIsWrittenMeanwhile) {
 
 TEST_F(Shelving, LeavesATableThatTheProgramHasLocked) {
   // A sanitizer's mlock() does nothing.
-  ASSERT_EQ(mlock2(mapping_.data() + kTableSize, kTableSize, 0), 0);
+  ASSERT_EQ(mlock2(mapping_.data() + table_size(), table_size(), 0), 0);
   shelf_.take(kAll);
-  EXPECT_EQ(present(), (Runs{{kTablePages, 2 * kTablePages}}));
+  EXPECT_EQ(present(), (Runs{{table_pages(), 2 * table_pages()}}));
 }
 
 TEST_F(Shelving, ChangesNothingWhenAddressSpaceIsShort) {
   rlimit usual{};
   ASSERT_EQ(getrlimit(RLIMIT_AS, &usual), 0);
   const rlimit none{0, usual.rlim_max};
-  shelf_.take({0, kTablePages});
+  shelf_.take({0, table_pages()});
 
   ASSERT_EQ(setrlimit(RLIMIT_AS, &none), 0);
-  shelf_.take({kTablePages, kAll.end});
-  shelf_.put_back({0, kTablePages});
+  shelf_.take({table_pages(), kAll.end});
+  shelf_.put_back({0, table_pages()});
   ASSERT_EQ(setrlimit(RLIMIT_AS, &usual), 0);
   EXPECT_EQ(present(), Runs{kAll});
 }

@@ -59,7 +59,7 @@ void MappingChecks::watch_margins(MappingRecord& mapping) {
 
 void MappingChecks::before_placed_map(void* place, ByteRange bytes) {
   MappingRegistry::get().release_quarantined(
-      ByteRange::sized(address_of(place), align_up(bytes.size(), kPageSize)));
+      ByteRange::sized(address_of(place), align_up(bytes.size(), page_size())));
 }
 
 MappingRecord& MappingChecks::take_mapping(CheckedAllocation& memory) {

@@ -49,7 +49,7 @@ ByteRange Margins::find_host_writes(const Margin& margin, const std::vector<std:
   ByteRange candidates = cache != nullptr ? cache->unflushed(margin.bytes) : margin.bytes;
   const bool has_other_writers =
       memory_.shared_file() != nullptr ||
-      (!was_engine_idle && memory_.device_may_write(margin.bytes.begin / kPageSize));
+      (!was_engine_idle && memory_.device_may_write(margin.bytes.begin / page_size()));
   if (cache == nullptr && has_other_writers) {
     candidates.begin = std::max(candidates.begin, memory_.size());
   }
@@ -70,7 +70,7 @@ void Margins::forget_device_writes() {
   copied_at_ = engine_.mark();
   for (Margin& margin : margins_) {
     const ByteRange real = margin.bytes.intersect({0, memory_.size()});
-    if (!real.empty() && memory_.device_may_write(real.begin / kPageSize)) {
+    if (!real.empty() && memory_.device_may_write(real.begin / page_size())) {
       std::memcpy(margin.copy.data(), content() + real.begin, real.size());
     }
   }

@@ -7,7 +7,9 @@ namespace {
 
 // From one update to the next. It lets a loop go through a whole page by the byte, and on past the
 // end of its mapping.
-constexpr int kMostAccessesInAPage = kPageSize + 256;
+int most_accesses_in_a_page() {
+  return static_cast<int>(page_size()) + 256;
+}
 
 // One call of a function writes from many instructions.
 bool have_same_callers(const Stack& a, const Stack& b) {
@@ -76,7 +78,7 @@ bool WriteTraps::is_long_streak(const GuardedAccess& access) {
     streak_ = {access.stack};
   }
   streak_.bytes += access.bytes.size();
-  return streak_.bytes > kPageSize;
+  return streak_.bytes > page_size();
 }
 
 void WriteTraps::on_access(CheckedAllocation& memory, const GuardedAccess& access) {
@@ -92,7 +94,7 @@ void WriteTraps::on_access(CheckedAllocation& memory, const GuardedAccess& acces
 
   any_sprung_ = true;
   budget_.spend(always_.all || always_.to_margins ? 0 : 1);
-  bool gives_up = ++sprung_[&memory][pages.begin] > kMostAccessesInAPage || budget_.is_spent();
+  bool gives_up = ++sprung_[&memory][pages.begin] > most_accesses_in_a_page() || budget_.is_spent();
   if (access.writes && (wanted.all || !mapped.contains(access.bytes))) {
     const bool is_guess = may_guess && is_long_streak(access);
     // All the instructions of a memcpy stand for the one line that called it.

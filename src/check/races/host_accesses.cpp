@@ -38,7 +38,7 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
   }
   judge_unordered(memory, access);
 
-  const uint64_t page = access.bytes.begin / kPageSize;
+  const uint64_t page = access.bytes.begin / page_size();
   budget_.spend();
   if (!record(memory, access)) {
     state.pages_given_up.insert(page);
@@ -69,7 +69,7 @@ bool HostTraps::is_poll(CheckedAllocation& memory, const GuardedAccess& access) 
   const auto is_same = [&](const auto& earlier) {
     return earlier.bytes == access.bytes && earlier.stack == access.stack;
   };
-  const auto accesses = state.accesses.find(access.bytes.begin / kPageSize);
+  const auto accesses = state.accesses.find(access.bytes.begin / page_size());
   const bool repeats =
       (accesses != state.accesses.end() &&
        std::ranges::any_of(accesses->second,
@@ -174,7 +174,7 @@ bool HostTraps::record(CheckedAllocation& memory, const GuardedAccess& access) {
 
 // A loop may have gone on to the bytes after its page's trap was given up.
 const Stack* HostTraps::find_write(const CheckedAllocation& memory, ByteRange bytes, Stamp since) {
-  const auto accesses = memory.races.accesses.find(bytes.begin / kPageSize);
+  const auto accesses = memory.races.accesses.find(bytes.begin / page_size());
   if (accesses == memory.races.accesses.end()) {
     return nullptr;
   }

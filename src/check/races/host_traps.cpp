@@ -237,7 +237,7 @@ void HostTraps::judge_reads(const Work& work) {
     const ByteRange bytes = watched.read.bytes;
     const std::byte* now = memory.unguarded_address(Side::kDevice) + bytes.begin;
     if (std::equal(watched.before.begin(), watched.before.end(), now) ||
-        !is_shut_throughout(memory, bytes.begin / kPageSize) ||
+        !is_shut_throughout(memory, bytes.begin / page_size()) ||
         memory.races.polled_offsets.contains(bytes.begin)) {
       continue;
     }

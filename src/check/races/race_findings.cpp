@@ -26,7 +26,7 @@ std::string use_of(std::string_view bytes, std::string_view user) {
 // flight. Null if there is none.
 const HostAccess* find_trapped_access(const CheckedAllocation& memory, ByteRange bytes,
                                       const Work& work, const Stack& stack) {
-  const auto accesses = memory.races.accesses.find(bytes.begin / kPageSize);
+  const auto accesses = memory.races.accesses.find(bytes.begin / page_size());
   if (accesses == memory.races.accesses.end()) {
     return nullptr;
   }
@@ -39,7 +39,7 @@ const HostAccess* find_trapped_access(const CheckedAllocation& memory, ByteRange
 // When a comparison or a flush first showed the change. Bytes that are not flushed yet have none.
 std::optional<Stamp> stamp_of_change(const CheckedAllocation& memory, ByteRange bytes,
                                      const Work& work) {
-  const uint64_t page = bytes.begin / kPageSize;
+  const uint64_t page = bytes.begin / page_size();
   const auto changes = memory.races.changes.find(page);
   if (changes == memory.races.changes.end()) {
     return std::nullopt;

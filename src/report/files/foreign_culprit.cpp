@@ -34,8 +34,8 @@ bool is_language_runtime(std::string_view module) {
 // Wine keeps its modules in a folder for each processor and side. Some copies in a prefix are known
 // by their names.
 bool is_part_of_wine(std::string_view module) {
-  constexpr std::array kFolders{"/x86_64-windows/", "/i386-windows/", "/x86_64-unix/",
-                                "/i386-unix/"};
+  constexpr std::array kFolders{"/x86_64-windows/", "/i386-windows/", "/aarch64-windows/",
+                                "/x86_64-unix/",    "/i386-unix/",    "/aarch64-unix/"};
   const auto is_in_path = [module](const char* folder) { return has_part(module, folder); };
   return std::any_of(kFolders.begin(), kFolders.end(), is_in_path) ||
          lower_case(base_name(module)).starts_with("wine");

@@ -81,8 +81,8 @@ std::optional<CommonEntry> read_common_entry(ByteReader reader) {
     read_augmentation(letters, reader.take(reader.read_uleb128()), common);
   }
   common.program = reader;
-  const bool is_understood =
-      (letters.empty() || common.has_augmentation) && return_register == Registers::kProgramCounter;
+  const bool is_understood = (letters.empty() || common.has_augmentation) &&
+                             return_register == arch::dwarf::kReturnAddress;
   return is_understood && !reader.has_overrun() ? std::optional(common) : std::nullopt;
 }
 
@@ -133,6 +133,7 @@ class RuleProgram {
     }
     switch (code) {
       case DW_CFA_nop:
+      case DW_CFA_AARCH64_negate_ra_state:  // A signature is removed whether or not there is one.
         return true;
       case DW_CFA_GNU_args_size:
         program_.read_uleb128();
@@ -221,7 +222,7 @@ class RuleProgram {
   }
 
   bool restore(uint64_t number) {
-    if (number < Registers::kCount) {
+    if (number < arch::dwarf::kCount) {
       rules_.registers[number] = initial_.registers[number];
     }
     return true;
@@ -245,7 +246,7 @@ class RuleProgram {
 
   // No walk needs the vector registers.
   Rule& rule_of(uint64_t number) {
-    return number < Registers::kCount ? rules_.registers[number] : ignored_;
+    return number < arch::dwarf::kCount ? rules_.registers[number] : ignored_;
   }
 
   // These read the kinds of operand.

@@ -11,7 +11,7 @@ namespace {
 // hand-written tables use.
 class Expression {
  public:
-  Expression(const std::byte* code, const Registers& frame, SafeMemory& memory)
+  Expression(const std::byte* code, const arch::Registers& frame, SafeMemory& memory)
       : frame_(frame), memory_(memory) {
     constexpr size_t kLongestLength = 10;
     ByteReader length({code, kLongestLength});
@@ -32,7 +32,7 @@ class Expression {
   void run(uint8_t operation) {
     if (operation >= DW_OP_lit0 && operation <= DW_OP_lit31) {
       push(operation - DW_OP_lit0);
-    } else if (operation >= DW_OP_breg0 && operation < DW_OP_breg0 + Registers::kCount) {
+    } else if (operation >= DW_OP_breg0 && operation < DW_OP_breg0 + arch::dwarf::kCount) {
       push(frame_.values[operation - DW_OP_breg0] + code_.read_sleb128());
     } else if (const std::optional<uintptr_t> constant = read_constant(operation)) {
       push(*constant);
@@ -103,7 +103,7 @@ class Expression {
     return depth_ > 0 ? stack_[--depth_] : 0;
   }
 
-  const Registers& frame_;
+  const arch::Registers& frame_;
   SafeMemory& memory_;
   ByteReader code_;
   std::array<uintptr_t, 8> stack_{};
@@ -112,8 +112,8 @@ class Expression {
 };
 
 // What a rule gives, or 0 if it gives nothing.
-uintptr_t value_by(const Rule& rule, const FrameRules& rules, uintptr_t cfa, const Registers& frame,
-                   SafeMemory& memory) {
+uintptr_t value_by(const Rule& rule, const FrameRules& rules, uintptr_t cfa,
+                   const arch::Registers& frame, SafeMemory& memory) {
   using enum Rule::Kind;
   switch (rule.kind) {
     case kSavedAtCfa:
@@ -121,7 +121,7 @@ uintptr_t value_by(const Rule& rule, const FrameRules& rules, uintptr_t cfa, con
     case kCfa:
       return cfa + rule.offset;
     case kRegister:
-      return rule.base < Registers::kCount ? frame.values[rule.base] + rule.offset : 0;
+      return rule.base < arch::dwarf::kCount ? frame.values[rule.base] + rule.offset : 0;
     case kSavedAtExpression:
     case kExpression: {
       const uintptr_t result =
@@ -133,21 +133,33 @@ uintptr_t value_by(const Rule& rule, const FrameRules& rules, uintptr_t cfa, con
   }
 }
 
+// If the stack pointer is in doubt, the frame pointer tells: it leads to its own saved value.
+uintptr_t cfa_of(const FrameRules& rules, const arch::Registers& frame, SafeMemory& memory) {
+  const Rule& saved_fp = rules.registers[arch::dwarf::kFramePointer];
+  if (!frame.is_sp_exact && saved_fp.kind == Rule::Kind::kSavedAtCfa) {
+    return frame.fp() - saved_fp.offset;
+  }
+  return value_by(rules.cfa, rules, 0, frame, memory);
+}
+
 }  // namespace
 
-std::optional<Registers> caller_by_rules(const FrameRules& rules, const Registers& frame,
-                                         SafeMemory& memory) {
-  const uintptr_t cfa = value_by(rules.cfa, rules, 0, frame, memory);
-  Registers caller = frame;
-  caller.values[Registers::kStackPointer] = cfa;
-  caller.values[Registers::kProgramCounter] = 0;
+std::optional<arch::Registers> caller_by_rules(const FrameRules& rules,
+                                               const arch::Registers& frame, SafeMemory& memory) {
+  const uintptr_t cfa = cfa_of(rules, frame, memory);
+  arch::Registers caller = frame;
+  caller.values[arch::dwarf::kStackPointer] = cfa;
+  caller.values[arch::dwarf::kProgramCounter] = 0;
+  caller.is_sp_exact = true;
   caller.is_in_call = !rules.is_signal_frame;
-  for (size_t number = 0; number < Registers::kCount; ++number) {
+  for (size_t number = 0; number < arch::dwarf::kCount; ++number) {
     const Rule& rule = rules.registers[number];
     if (rule.kind != Rule::Kind::kUnchanged) {
       caller.values[number] = value_by(rule, rules, cfa, frame, memory);
     }
   }
+  caller.values[arch::dwarf::kProgramCounter] =
+      arch::code_address(caller.values[arch::dwarf::kReturnAddress]);
   return caller.pc() != 0 ? std::optional(caller) : std::nullopt;
 }
 

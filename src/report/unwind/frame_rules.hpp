@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "report/unwind/x86_64.hpp"
+#include "arch/frames.hpp"
 
 namespace vkstale::unwind {
 
@@ -31,7 +31,7 @@ struct Rule {
 // The row of an unwind table for one instruction.
 struct FrameRules {
   Rule cfa;
-  std::array<Rule, Registers::kCount> registers;
+  std::array<Rule, arch::dwarf::kCount> registers;
   const std::byte* entry = nullptr;
   bool is_signal_frame = false;
 };
@@ -41,7 +41,7 @@ struct FrameRules {
 std::optional<FrameRules> find_frame_rules(uintptr_t instruction);
 
 // The caller's registers, or nothing for the outermost frame and for rules that lead nowhere.
-std::optional<Registers> caller_by_rules(const FrameRules& rules, const Registers& frame,
-                                         SafeMemory& memory);
+std::optional<arch::Registers> caller_by_rules(const FrameRules& rules,
+                                               const arch::Registers& frame, SafeMemory& memory);
 
 }  // namespace vkstale::unwind

@@ -93,15 +93,16 @@ std::optional<PeImage> find_pe_image(uintptr_t address, SafeMemory& memory) {
   return image;
 }
 
-std::optional<PeFunction> find_pe_function(const PeImage& image, uintptr_t address,
-                                           SafeMemory& memory) {
+std::optional<arch::PeFunction> find_pe_function(const PeImage& image, uintptr_t address,
+                                                 SafeMemory& memory) {
   const uintptr_t table = image.addresses.begin + image.function_table.begin;
   const uintptr_t offset = address - image.addresses.begin;
   size_t first = 0;
-  size_t last = image.function_table.size() / sizeof(PeFunction);
+  size_t last = image.function_table.size() / sizeof(arch::PeFunction);
   while (first < last) {
     const size_t middle = first + (last - first) / 2;
-    const std::optional function = memory.read<PeFunction>(table + middle * sizeof(PeFunction));
+    const std::optional function =
+        memory.read<arch::PeFunction>(table + middle * sizeof(arch::PeFunction));
     if (!function || (function->begin <= offset && offset < function->end)) {
       return function;
     }

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "report/unwind/safe_memory.hpp"
+#include "arch/frames.hpp"
 
 namespace vkstale::unwind {
 
@@ -19,18 +19,11 @@ struct PeImage {
   ByteRange symbols_in_file;
 };
 
-// An entry of the function table, with which 64-bit Windows unwinds.
-struct PeFunction {
-  uint32_t begin = 0;
-  uint32_t end = 0;
-  uint32_t unwind_info = 0;
-};
-
 // The image around `address`. Safe in a signal handler, as is find_pe_function().
 std::optional<PeImage> find_pe_image(uintptr_t address, SafeMemory& memory);
 
 // A function that calls none and leaves the stack pointer alone needs no entry.
-std::optional<PeFunction> find_pe_function(const PeImage& image, uintptr_t address,
-                                           SafeMemory& memory);
+std::optional<arch::PeFunction> find_pe_function(const PeImage& image, uintptr_t address,
+                                                 SafeMemory& memory);
 
 }  // namespace vkstale::unwind

@@ -6,25 +6,28 @@
 #include <cerrno>
 
 #include "report/unwind/frame_pointer.hpp"
-#include "report/unwind/x86_64_epilogue.hpp"
-#include "report/unwind/x86_64_wine.hpp"
+#include "report/unwind/pe_image.hpp"
 
 namespace vkstale::unwind {
 namespace {
 
 class Walker {
  public:
-  Walker(const Registers& first, WalkOptions options) : options_(options) {
+  Walker(const arch::Registers& first, WalkOptions options) : options_(options) {
     if (options.thread_stack.contains(first.sp())) {
       memory_.assume_readable({first.sp(), options.thread_stack.end});
     }
   }
 
-  std::optional<Registers> caller_of(const Registers& frame) {
+  std::optional<arch::Registers> caller_of(const arch::Registers& frame) {
     memory_.move_to_frame(frame.sp());
     const std::optional<FrameRules>& rules = rules_at(frame.instruction());
     if (may_be_wine_dispatcher(frame, rules)) {
-      if (const std::optional<Registers> caller = caller_of_wine_dispatcher(frame, memory_)) {
+      const auto is_in_image = [this](uintptr_t at) {
+        return find_pe_image(at, memory_).has_value();
+      };
+      if (const std::optional caller =
+              arch::caller_of_wine_dispatcher(frame, memory_, is_in_image)) {
         return caller;
       }
     }
@@ -33,9 +36,12 @@ class Walker {
     }
     // From here on an address may be garbage, and a program may have protected a part of its stack.
     memory_.assume_readable({});
+    if (const std::optional caller = arch::caller_of_signal_return(frame, memory_)) {
+      return caller;
+    }
     if (const std::optional<PeImage> image = pe_image_at(frame.instruction())) {
       if (const std::optional function = find_pe_function(*image, frame.instruction(), memory_)) {
-        return caller_by_unwind_codes(*image, *function, frame, memory_);
+        return arch::caller_by_unwind_codes(image->addresses.begin, *function, frame, memory_);
       }
     }
     return caller_without_table(frame);
@@ -44,14 +50,14 @@ class Walker {
  private:
   // A function that was interrupted may not have made a frame record, and then the frame pointer
   // would skip its caller. One that calls has made its record, if it makes any.
-  std::optional<Registers> caller_without_table(const Registers& frame) {
+  std::optional<arch::Registers> caller_without_table(const arch::Registers& frame) {
     const auto is_code = [this](uintptr_t at) { return rules_at(at) || pe_image_at(at); };
-    std::optional<Registers> caller;
+    std::optional<arch::Registers> caller;
     if (frame.is_in_call) {
       caller = caller_by_frame_pointer(frame, memory_, is_code);
-      return caller ? caller : caller_by_epilogue(frame, memory_);
+      return caller ? caller : arch::caller_by_machine_code(frame, memory_);
     }
-    caller = caller_by_epilogue(frame, memory_);
+    caller = arch::caller_by_machine_code(frame, memory_);
     return caller ? caller : caller_by_frame_pointer(frame, memory_, is_code);
   }
 
@@ -72,7 +78,7 @@ class Walker {
   }
 
   // Compiled functions have a CFA that is a register plus an offset. The dispatchers do not.
-  bool may_be_wine_dispatcher(const Registers& frame,
+  bool may_be_wine_dispatcher(const arch::Registers& frame,
                               const std::optional<FrameRules>& rules) const {
     if (!options_.is_under_wine || (rules && rules->cfa.kind == Rule::Kind::kRegister)) {
       return false;
@@ -89,12 +95,12 @@ class Walker {
 
 }  // namespace
 
-size_t find_callers(Registers frame, WalkOptions options, std::span<uintptr_t> addresses) {
+size_t find_callers(arch::Registers frame, WalkOptions options, std::span<uintptr_t> addresses) {
   const int saved_errno = errno;
   Walker walker(frame, options);
   size_t count = 0;
   while (count < addresses.size()) {
-    const std::optional<Registers> caller = walker.caller_of(frame);
+    const std::optional<arch::Registers> caller = walker.caller_of(frame);
     // A wrong table can lead back to the same frame.
     if (!caller || (caller->pc() == frame.pc() && caller->sp() == frame.sp())) {
       break;

@@ -5,8 +5,8 @@
 #include <span>
 #include <string_view>
 
+#include "arch/frames.hpp"
 #include "report/unwind/rule_cache.hpp"
-#include "report/unwind/x86_64.hpp"
 
 namespace vkstale::unwind {
 
@@ -17,7 +17,7 @@ struct WalkOptions {
 };
 
 // Fills `addresses` with an instruction of each caller of `frame`, and gives their number.
-size_t find_callers(Registers frame, WalkOptions options, std::span<uintptr_t> addresses);
+size_t find_callers(arch::Registers frame, WalkOptions options, std::span<uintptr_t> addresses);
 
 // Whether a module of this path is the Linux side of Wine's ntdll, which every Wine process has.
 inline bool is_wine_ntdll(std::string_view path) {
