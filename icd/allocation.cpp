@@ -40,8 +40,7 @@ bool can_import(const Device& device, VkExternalMemoryHandleTypeFlagBits type,
 
 void read_imports(const Device& device, const VkMemoryAllocateInfo& info,
                   Allocation::Request& request) {
-  const auto* file = find_in_chain<VkImportMemoryFdInfoKHR>(
-      info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
+  const auto* file = find_in_chain<VkImportMemoryFdInfoKHR>(info.pNext);
   if (file != nullptr && file->handleType != 0) {
     if (file->handleType != kOpaqueFd) {
       throw VulkanError(VK_ERROR_INVALID_EXTERNAL_HANDLE);
@@ -49,8 +48,7 @@ void read_imports(const Device& device, const VkMemoryAllocateInfo& info,
     request.import_fd = file->fd;
   }
 
-  const auto* host = find_in_chain<VkImportMemoryHostPointerInfoEXT>(
-      info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+  const auto* host = find_in_chain<VkImportMemoryHostPointerInfoEXT>(info.pNext);
   if (host != nullptr && host->handleType != 0) {
     const bool type_fits = ((device.instance.types.host_import >> request.type_index) & 1) != 0;
     if (!can_import(device, host->handleType, host->pHostPointer) || !type_fits ||
@@ -62,8 +60,7 @@ void read_imports(const Device& device, const VkMemoryAllocateInfo& info,
 }
 
 const VkMemoryAllocateFlagsInfo* flags_of(const VkMemoryAllocateInfo& info) {
-  return find_in_chain<VkMemoryAllocateFlagsInfo>(info.pNext,
-                                                  VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO);
+  return find_in_chain<VkMemoryAllocateFlagsInfo>(info.pNext);
 }
 
 // A dedicated allocation and a priority need nothing: all our memory is alike, and none is evicted.
@@ -81,8 +78,7 @@ Allocation::Request read_request(Device& device, const VkMemoryAllocateInfo& inf
   }
 
   Allocation::Request request{info.allocationSize, info.memoryTypeIndex};
-  const auto* exported = find_in_chain<VkExportMemoryAllocateInfo>(
-      info.pNext, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
+  const auto* exported = find_in_chain<VkExportMemoryAllocateInfo>(info.pNext);
   request.exportable = exported != nullptr && (exported->handleTypes & kOpaqueFd) != 0;
   request.must_be_zero =
       flags_of(info) != nullptr && (flags_of(info)->flags & newer::kAllocateZeroInitialize) != 0;
@@ -122,7 +118,7 @@ void fill_engines_memory(const Device& device, const CheckedAllocation& memory) 
 }
 
 void send_memory_report(const Device& device, VkDeviceMemoryReportCallbackDataEXT data) {
-  data.sType = VK_STRUCTURE_TYPE_DEVICE_MEMORY_REPORT_CALLBACK_DATA_EXT;
+  data.sType = kStructureType<decltype(data)>;
   data.objectType = VK_OBJECT_TYPE_DEVICE_MEMORY;
   for (const auto& listener : device.setup.memory_reports) {
     listener.pfnUserCallback(&data, listener.pUserData);

@@ -33,12 +33,12 @@ struct Stages {
 };
 
 Stages stages_of(const VkDependencyInfo& info) {
-  Stages stages{.has_unknown = has_unknown_structure(info.pNext, {newer::kMemoryRangeBarriers})};
+  Stages stages{.has_unknown =
+                    has_unknown_structure(info.pNext, {newer::MemoryRangeBarriers::kType})};
   stages.add(info.pMemoryBarriers, info.memoryBarrierCount);
   stages.add(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
   stages.add(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
-  if (const auto* ranges =
-          find_in_chain<newer::MemoryRangeBarriers>(info.pNext, newer::kMemoryRangeBarriers)) {
+  if (const auto* ranges = find_in_chain<newer::MemoryRangeBarriers>(info.pNext)) {
     stages.add(ranges->pMemoryRangeBarriers, ranges->memoryRangeBarrierCount);
   }
   return stages;
@@ -126,8 +126,7 @@ bool may_lead_to_host(const VkSubpassDependency2& dependency) {
                                                newer::kMemoryBarrierAccessFlags3})) {
     return true;
   }
-  const auto* barrier =
-      find_in_chain<VkMemoryBarrier2>(dependency.pNext, VK_STRUCTURE_TYPE_MEMORY_BARRIER_2);
+  const auto* barrier = find_in_chain<VkMemoryBarrier2>(dependency.pNext);
   return has_host(barrier != nullptr ? barrier->dstStageMask : dependency.dstStageMask);
 }
 

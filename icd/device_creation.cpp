@@ -11,18 +11,11 @@
 namespace vkstale::icd {
 namespace {
 
-constexpr auto kPlacedFeatures = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT;
-constexpr auto kPageableFeatures =
-    VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PAGEABLE_DEVICE_LOCAL_MEMORY_FEATURES_EXT;
-constexpr auto kOverallocation = VK_STRUCTURE_TYPE_DEVICE_MEMORY_OVERALLOCATION_CREATE_INFO_AMD;
-constexpr auto kMemoryReport = VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT;
-
 // What Vulkan guarantees, should an engine leave the limit out.
 constexpr uint64_t kLeastMaxAllocationSize = uint64_t{1} << 30;
 
 PlacedFeatures placed_features(const VkDeviceCreateInfo& info) {
-  const auto* asked =
-      find_in_chain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(info.pNext, kPlacedFeatures);
+  const auto* asked = find_in_chain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(info.pNext);
   if (asked == nullptr) {
     return {};
   }
@@ -31,10 +24,9 @@ PlacedFeatures placed_features(const VkDeviceCreateInfo& info) {
 }
 
 Heaps::WhenFull behaviour_when_full(const VkDeviceCreateInfo& info) {
-  const auto* over =
-      find_in_chain<VkDeviceMemoryOverallocationCreateInfoAMD>(info.pNext, kOverallocation);
-  const auto* pageable = find_in_chain<VkPhysicalDevicePageableDeviceLocalMemoryFeaturesEXT>(
-      info.pNext, kPageableFeatures);
+  const auto* over = find_in_chain<VkDeviceMemoryOverallocationCreateInfoAMD>(info.pNext);
+  const auto* pageable =
+      find_in_chain<VkPhysicalDevicePageableDeviceLocalMemoryFeaturesEXT>(info.pNext);
   bool spills = pageable != nullptr && pageable->pageableDeviceLocalMemory != VK_FALSE;
   if (over != nullptr &&
       over->overallocationBehavior != VK_MEMORY_OVERALLOCATION_BEHAVIOR_DEFAULT_AMD) {
@@ -44,17 +36,15 @@ Heaps::WhenFull behaviour_when_full(const VkDeviceCreateInfo& info) {
 }
 
 bool wants_sparse(const VkDeviceCreateInfo& info) {
-  const auto* chained = find_in_chain<VkPhysicalDeviceFeatures2>(
-      info.pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2);
+  const auto* chained = find_in_chain<VkPhysicalDeviceFeatures2>(info.pNext);
   const VkPhysicalDeviceFeatures* features =
       chained != nullptr ? &chained->features : info.pEnabledFeatures;
   return features != nullptr && features->sparseBinding != VK_FALSE;
 }
 
 uint64_t max_allocation_size(const Instance& instance, VkPhysicalDevice physical) {
-  VkPhysicalDeviceMaintenance3Properties limits{
-      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_3_PROPERTIES};
-  VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &limits};
+  auto limits = with_type(VkPhysicalDeviceMaintenance3Properties{});
+  auto properties = with_type(VkPhysicalDeviceProperties2{.pNext = &limits});
   if (instance.call.GetPhysicalDeviceProperties2 == nullptr) {
     // A Vulkan 1.0 program knows no such limit. The engine refuses what it cannot take.
     return UINT64_MAX;
@@ -81,8 +71,8 @@ DeviceSetup read_setup(const Instance& instance, VkPhysicalDevice physical,
   setup.physical = physical;
   setup.own_extensions =
       own_device_extensions({info.ppEnabledExtensionNames, info.enabledExtensionCount});
-  for (const auto* report = find_in_chain<MemoryReport>(info.pNext, kMemoryReport);
-       report != nullptr; report = find_in_chain<MemoryReport>(report->pNext, kMemoryReport)) {
+  for (const auto* report = find_in_chain<MemoryReport>(info.pNext); report != nullptr;
+       report = find_in_chain<MemoryReport>(report->pNext)) {
     setup.memory_reports.push_back(*report);
   }
   setup.engine_memory_type = coherent_engine_type(instance, physical);
@@ -120,9 +110,12 @@ VkDevice create_engine_device(const Instance& instance, VkPhysicalDevice physica
       instance.profile);
   // The engine would refuse a feature that it knows of and lacks.
   const EditedChain chain(info.pNext,
-                          {kPlacedFeatures, kPageableFeatures, kOverallocation, kMemoryReport,
-                           VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PRIORITY_FEATURES_EXT,
-                           VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_MEMORY_REPORT_FEATURES_EXT});
+                          {kStructureType<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>,
+                           kStructureType<VkPhysicalDevicePageableDeviceLocalMemoryFeaturesEXT>,
+                           kStructureType<VkPhysicalDeviceMemoryPriorityFeaturesEXT>,
+                           kStructureType<VkPhysicalDeviceDeviceMemoryReportFeaturesEXT>,
+                           kStructureType<VkDeviceMemoryOverallocationCreateInfoAMD>,
+                           kStructureType<VkDeviceDeviceMemoryReportCreateInfoEXT>});
   info.pNext = chain.get();
   info.enabledExtensionCount = extensions.size();
   info.ppEnabledExtensionNames = extensions.data();

@@ -62,7 +62,7 @@ class HeldSubmit final : public HeldWork {
   }
 
   VkFence take_spare_fence() {
-    const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO};
+    const auto info = with_type(VkFenceCreateInfo{});
     VkFence& spare = device_.spare_fence;
     const VkResult result = spare == VK_NULL_HANDLE
                                 ? device_.call.CreateFence(device_.handle, &info, nullptr, &spare)

@@ -3,6 +3,7 @@
 
 #include "icd/device.hpp"
 #include "icd/entry_points.hpp"
+#include "vk/structures.hpp"
 
 namespace vkstale::icd {
 namespace {
@@ -52,8 +53,8 @@ VkResult map_memory2(VkDevice handle, const VkMemoryMapInfoKHR* info, void** dat
 
 VkResult map_memory(VkDevice handle, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
                     VkMemoryMapFlags flags, void** data) {
-  const VkMemoryMapInfoKHR info{
-      VK_STRUCTURE_TYPE_MEMORY_MAP_INFO_KHR, nullptr, flags, memory, offset, size};
+  const auto info = with_type(
+      VkMemoryMapInfoKHR{.flags = flags, .memory = memory, .offset = offset, .size = size});
   return map(handle, MapCall::kMapMemory, &info, data);
 }
 
@@ -62,7 +63,7 @@ VkResult unmap_memory2(VkDevice handle, const VkMemoryUnmapInfoKHR* info) {
 }
 
 void unmap_memory(VkDevice handle, VkDeviceMemory memory) {
-  const VkMemoryUnmapInfoKHR info{VK_STRUCTURE_TYPE_MEMORY_UNMAP_INFO_KHR, nullptr, 0, memory};
+  const auto info = with_type(VkMemoryUnmapInfoKHR{.memory = memory});
   unmap(handle, MapCall::kMapMemory, &info);
 }
 

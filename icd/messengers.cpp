@@ -4,6 +4,7 @@
 #include "icd/instance.hpp"
 #include "report/text_format.hpp"
 #include "vk/error.hpp"
+#include "vk/structures.hpp"
 
 namespace vkstale::icd {
 
@@ -33,12 +34,11 @@ void Messengers::deliver(const Finding& finding) {
   constexpr auto kType = VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT;
   const std::string name(finding.vuid.empty() ? name_of(finding.kind) : finding.vuid);
   const std::string text = format_finding(finding);
-  const VkDebugUtilsMessengerCallbackDataEXT data{
-      .sType = VK_STRUCTURE_TYPE_DEBUG_UTILS_MESSENGER_CALLBACK_DATA_EXT,
+  const auto data = with_type(VkDebugUtilsMessengerCallbackDataEXT{
       .pMessageIdName = name.c_str(),
       .messageIdNumber = static_cast<int32_t>(finding.kind),
       .pMessage = text.c_str(),
-  };
+  });
   for (const auto& [handle, info] : messengers) {
     if ((info.messageSeverity & severity) != 0 && (info.messageType & kType) != 0) {
       info.pfnUserCallback(severity, kType, &data, info.pUserData);

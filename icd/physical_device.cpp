@@ -14,10 +14,10 @@
 namespace vkstale::icd {
 namespace {
 
-// Calls `edit` on the structure of `type` in a chain, if there is one.
+// Calls `edit` on the structure of type T in a chain, if there is one.
 template <typename T, typename Edit>
-void edit_in_chain(void* next, VkStructureType type, Edit edit) {
-  if (T* found = find_in_chain<T>(next, type)) {
+void edit_in_chain(void* next, Edit edit) {
+  if (T* found = find_in_chain<T>(next)) {
     edit(*found);
   }
 }
@@ -73,21 +73,14 @@ void get_properties2(VkPhysicalDevice handle, VkPhysicalDeviceProperties2* prope
   set_properties(instance, properties->properties);
 
   void* next = properties->pNext;
-  edit_in_chain<VkPhysicalDeviceDriverProperties>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES, [](auto& p) { set_driver(p); });
-  edit_in_chain<VkPhysicalDeviceVulkan12Properties>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_PROPERTIES,
-      [](auto& p) { set_driver(p); });
-  edit_in_chain<VkPhysicalDeviceIDProperties>(next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ID_PROPERTIES,
-                                              [](auto& p) { set_uuids(p); });
-  edit_in_chain<VkPhysicalDeviceVulkan11Properties>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_PROPERTIES, [](auto& p) { set_uuids(p); });
+  edit_in_chain<VkPhysicalDeviceDriverProperties>(next, [](auto& p) { set_driver(p); });
+  edit_in_chain<VkPhysicalDeviceVulkan12Properties>(next, [](auto& p) { set_driver(p); });
+  edit_in_chain<VkPhysicalDeviceIDProperties>(next, [](auto& p) { set_uuids(p); });
+  edit_in_chain<VkPhysicalDeviceVulkan11Properties>(next, [](auto& p) { set_uuids(p); });
   edit_in_chain<VkPhysicalDeviceMapMemoryPlacedPropertiesEXT>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_PROPERTIES_EXT,
-      [](auto& p) { p.minPlacedMemoryMapAlignment = page_size(); });
+      next, [](auto& p) { p.minPlacedMemoryMapAlignment = page_size(); });
   edit_in_chain<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_MEMORY_HOST_PROPERTIES_EXT,
-      [](auto& p) { p.minImportedHostPointerAlignment = page_size(); });
+      next, [](auto& p) { p.minImportedHostPointerAlignment = page_size(); });
 }
 
 // A profile with no device-only type has nothing that a sparse resource could be bound to.
@@ -126,18 +119,15 @@ void get_features2(VkPhysicalDevice handle, VkPhysicalDeviceFeatures2* features)
   hide_sparse(instance, features->features);
 
   void* next = features->pNext;
-  edit_in_chain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT,
-      [](auto& f) { f.memoryMapPlaced = f.memoryMapRangePlaced = f.memoryUnmapReserve = VK_TRUE; });
+  edit_in_chain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(next, [](auto& f) {
+    f.memoryMapPlaced = f.memoryMapRangePlaced = f.memoryUnmapReserve = VK_TRUE;
+  });
   edit_in_chain<VkPhysicalDeviceMemoryPriorityFeaturesEXT>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PRIORITY_FEATURES_EXT,
-      [](auto& f) { f.memoryPriority = VK_TRUE; });
+      next, [](auto& f) { f.memoryPriority = VK_TRUE; });
   edit_in_chain<VkPhysicalDevicePageableDeviceLocalMemoryFeaturesEXT>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PAGEABLE_DEVICE_LOCAL_MEMORY_FEATURES_EXT,
-      [](auto& f) { f.pageableDeviceLocalMemory = VK_TRUE; });
+      next, [](auto& f) { f.pageableDeviceLocalMemory = VK_TRUE; });
   edit_in_chain<VkPhysicalDeviceDeviceMemoryReportFeaturesEXT>(
-      next, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_MEMORY_REPORT_FEATURES_EXT,
-      [](auto& f) { f.deviceMemoryReport = VK_TRUE; });
+      next, [](auto& f) { f.deviceMemoryReport = VK_TRUE; });
 }
 
 template <auto kGet, typename Family>
@@ -161,15 +151,13 @@ void get_memory_properties2(VkPhysicalDevice handle,
                             VkPhysicalDeviceMemoryProperties2* properties) {
   const Instance& instance = Instance::of(handle);
   get_memory_properties(handle, &properties->memoryProperties);
-  edit_in_chain<VkPhysicalDeviceMemoryBudgetPropertiesEXT>(
-      properties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT,
-      [&](auto& budget) {
-        for (uint32_t heap = 0; heap < VK_MAX_MEMORY_HEAPS; ++heap) {
-          const bool exists = heap < instance.profile.heaps.size();
-          budget.heapBudget[heap] = exists ? instance.profile.heaps[heap].size : 0;
-          budget.heapUsage[heap] = exists ? Heaps::process_usage(heap) : 0;
-        }
-      });
+  edit_in_chain<VkPhysicalDeviceMemoryBudgetPropertiesEXT>(properties->pNext, [&](auto& budget) {
+    for (uint32_t heap = 0; heap < VK_MAX_MEMORY_HEAPS; ++heap) {
+      const bool exists = heap < instance.profile.heaps.size();
+      budget.heapBudget[heap] = exists ? instance.profile.heaps[heap].size : 0;
+      budget.heapUsage[heap] = exists ? Heaps::process_usage(heap) : 0;
+    }
+  });
 }
 
 VkResult enumerate_extensions(VkPhysicalDevice handle, const char* layer, uint32_t* count,

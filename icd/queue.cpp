@@ -58,8 +58,7 @@ class Batches {
 
   template <typename Info>
   Batch read_semaphores(const Info& info) {
-    const auto* chained = find_in_chain<VkTimelineSemaphoreSubmitInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
+    const auto* chained = find_in_chain<VkTimelineSemaphoreSubmitInfo>(info.pNext);
     const auto values = chained != nullptr ? *chained : VkTimelineSemaphoreSubmitInfo{};
     return {.waits = points(info.pWaitSemaphores, info.waitSemaphoreCount,
                             values.pWaitSemaphoreValues, values.waitSemaphoreValueCount),
@@ -180,9 +179,7 @@ VkResult submit(VkQueue queue, uint32_t count, const Info* infos, VkFence fence)
   Device& device = Device::of(queue);
   const auto forward = [&] { return (device.call.*kSubmit)(queue, count, infos, fence); };
   const auto copy = [&](size_t index) {
-    constexpr auto kType = std::is_same_v<Info, VkSubmitInfo> ? VK_STRUCTURE_TYPE_SUBMIT_INFO
-                                                              : VK_STRUCTURE_TYPE_SUBMIT_INFO_2;
-    return copy_batch(device, queue, count != 0 ? infos[index] : Info{kType},
+    return copy_batch(device, queue, count != 0 ? infos[index] : with_type(Info{}),
                       index + 1 >= count ? fence : VK_NULL_HANDLE);
   };
   const bool is_copyable =

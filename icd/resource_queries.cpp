@@ -78,14 +78,12 @@ VkResult get_image_format_properties(VkPhysicalDevice handle, VkFormat format, V
 VkResult get_image_format_properties2(VkPhysicalDevice handle,
                                       const VkPhysicalDeviceImageFormatInfo2* info,
                                       VkImageFormatProperties2* properties) {
-  constexpr auto kExternalInfo = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_IMAGE_FORMAT_INFO;
   const Instance& instance = Instance::of(handle);
   if (lacks_sparse_memory(instance, info->flags, info->tiling)) {
     properties->imageFormatProperties = {};
     return VK_ERROR_FORMAT_NOT_SUPPORTED;
   }
-  const auto* external =
-      find_in_chain<VkPhysicalDeviceExternalImageFormatInfo>(info->pNext, kExternalInfo);
+  const auto* external = find_in_chain<VkPhysicalDeviceExternalImageFormatInfo>(info->pNext);
   if (external == nullptr || external->handleType == 0) {
     return instance.call.GetPhysicalDeviceImageFormatProperties2(handle, info, properties);
   }
@@ -96,13 +94,12 @@ VkResult get_image_format_properties2(VkPhysicalDevice handle,
     return VK_ERROR_FORMAT_NOT_SUPPORTED;
   }
   return to_result([&] {
-    const EditedChain chain(info->pNext, {kExternalInfo});
+    const EditedChain chain(info->pNext, {external->sType});
     VkPhysicalDeviceImageFormatInfo2 forwarded = *info;
     forwarded.pNext = chain.get();
     throw_if_failed(
         instance.call.GetPhysicalDeviceImageFormatProperties2(handle, &forwarded, properties));
-    if (auto* answer = find_in_chain<VkExternalImageFormatProperties>(
-            properties->pNext, VK_STRUCTURE_TYPE_EXTERNAL_IMAGE_FORMAT_PROPERTIES)) {
+    if (auto* answer = find_in_chain<VkExternalImageFormatProperties>(properties->pNext)) {
       answer->externalMemoryProperties = sharing;
     }
   });

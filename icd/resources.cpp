@@ -83,13 +83,11 @@ uint64_t bound_size(const Device&, VkBuffer, const Resource& buffer, VkImageAspe
 
 uint64_t bound_size(const Device& device, VkImage image, const Resource&,
                     VkImageAspectFlags plane) {
-  VkMemoryRequirements2 requirements{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
+  auto requirements = with_type(VkMemoryRequirements2{});
   if (plane != 0) {
-    const VkImagePlaneMemoryRequirementsInfo of_plane{
-        VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr,
-        static_cast<VkImageAspectFlagBits>(plane)};
-    const VkImageMemoryRequirementsInfo2 info{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2,
-                                              &of_plane, image};
+    const auto of_plane = with_type(VkImagePlaneMemoryRequirementsInfo{
+        .planeAspect = static_cast<VkImageAspectFlagBits>(plane)});
+    const auto info = with_type(VkImageMemoryRequirementsInfo2{.pNext = &of_plane, .image = image});
     device.call.GetImageMemoryRequirements2(device.handle, &info, &requirements);
   } else {
     device.call.GetImageMemoryRequirements(device.handle, image, &requirements.memoryRequirements);
@@ -108,8 +106,7 @@ void note_binding(Device& device, Handle handle, VkDeviceMemory bound, uint64_t 
     memory->has_held_uniforms = true;
   }
   if (resource != nullptr && memory != nullptr && is_host_visible(memory->type().propertyFlags)) {
-    const auto* of_plane = find_in_chain<VkBindImagePlaneMemoryInfo>(
-        next, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
+    const auto* of_plane = find_in_chain<VkBindImagePlaneMemoryInfo>(next);
     VkImageAspectFlags plane = 0;
     if (resource->is_disjoint && of_plane != nullptr) {
       plane = of_plane->planeAspect;

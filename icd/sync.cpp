@@ -119,8 +119,7 @@ VkResult import_semaphore(VkDevice handle, const VkImportSemaphoreFdInfoKHR* inf
 VkResult create_semaphore(VkDevice handle, const VkSemaphoreCreateInfo* info,
                           const VkAllocationCallbacks* callbacks, VkSemaphore* out) {
   Device& device = Device::of(handle);
-  const auto* type = find_in_chain<VkSemaphoreTypeCreateInfo>(
-      info->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
+  const auto* type = find_in_chain<VkSemaphoreTypeCreateInfo>(info->pNext);
   return device.create(
       device.call.CreateSemaphore, device.call.DestroySemaphore, info, callbacks, out, [&] {
         if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) {

@@ -4,6 +4,7 @@ if get_option('tests')
   gtest_dep = [dependency('gtest_main'), dependency('gmock')]
   rapidcheck_dep = cpp.find_library('rapidcheck', has_headers: 'rapidcheck.h')
 
+  subdir('vk')
   subdir('queue')
   subdir('cache')
   subdir('watch')

@@ -19,7 +19,7 @@ VkDeviceAddress device_address_of(const CheckedAllocation& memory) {
 }  // namespace
 
 Resource Resource::describe(const VkBufferCreateInfo& info) {
-  const auto* wide = find_in_chain<newer::BufferUsageFlags2>(info.pNext, newer::kBufferUsageFlags2);
+  const auto* wide = find_in_chain<newer::BufferUsageFlags2>(info.pNext);
   const uint64_t usage = wide != nullptr ? wide->usage : info.usage;
   Resource buffer;
   buffer.is_sparse = (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;

@@ -143,8 +143,7 @@ bool check_placed_range(Rules& rules, const VkMemoryMapInfoKHR& info,
 // Gives the address, or null.
 void* check_placement(Rules& rules, const VkMemoryMapInfoKHR& info, const CheckedAllocation& memory,
                       PlacedFeatures features) {
-  const auto* placed = find_in_chain<VkMemoryMapPlacedInfoEXT>(
-      info.pNext, VK_STRUCTURE_TYPE_MEMORY_MAP_PLACED_INFO_EXT);
+  const auto* placed = find_in_chain<VkMemoryMapPlacedInfoEXT>(info.pNext);
   void* address = placed != nullptr ? placed->pPlacedAddress : nullptr;
   const bool valid =
       rules.require(

@@ -10,8 +10,7 @@ void CreateInfoMasker::mask(VkGraphicsPipelineCreateInfo& info) {
   constexpr VkGraphicsPipelineLibraryFlagsEXT kWithShaders =
       VK_GRAPHICS_PIPELINE_LIBRARY_PRE_RASTERIZATION_SHADERS_BIT_EXT |
       VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_SHADER_BIT_EXT;
-  const auto* library = find_in_chain<VkGraphicsPipelineLibraryCreateInfoEXT>(
-      info.pNext, VK_STRUCTURE_TYPE_GRAPHICS_PIPELINE_LIBRARY_CREATE_INFO_EXT);
+  const auto* library = find_in_chain<VkGraphicsPipelineLibraryCreateInfoEXT>(info.pNext);
   if (library == nullptr || (library->flags & kWithShaders) != 0) {
     mask_stages(info.pStages, info.stageCount);
   }
@@ -59,8 +58,7 @@ Structure& CreateInfoMasker::put_in_chain(VkPipelineShaderStageCreateInfo& stage
 }
 
 void CreateInfoMasker::mask_stage(VkPipelineShaderStageCreateInfo& stage) {
-  const auto* inline_code = find_in_chain<VkShaderModuleCreateInfo>(
-      stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
+  const auto* inline_code = find_in_chain<VkShaderModuleCreateInfo>(stage.pNext);
   if (stage.module == VK_NULL_HANDLE && inline_code != nullptr) {
     mask(put_in_chain(stage, modules_.emplace_back(*inline_code)));
   }
@@ -68,8 +66,7 @@ void CreateInfoMasker::mask_stage(VkPipelineShaderStageCreateInfo& stage) {
   // correct program cannot tell that it does.
   if (engine_.kind == EngineKind::kSwiftShader) {
     constexpr auto kChecked = VK_PIPELINE_ROBUSTNESS_BUFFER_BEHAVIOR_ROBUST_BUFFER_ACCESS_EXT;
-    VkPipelineRobustnessCreateInfoEXT& robustness = robustness_.emplace_back();
-    robustness.sType = VK_STRUCTURE_TYPE_PIPELINE_ROBUSTNESS_CREATE_INFO_EXT;
+    auto& robustness = robustness_.emplace_back(with_type(VkPipelineRobustnessCreateInfoEXT{}));
     robustness.storageBuffers = robustness.uniformBuffers = robustness.vertexInputs = kChecked;
     put_in_chain(stage, robustness);
   }

@@ -6,21 +6,23 @@
 #include <algorithm>
 #include <initializer_list>
 
+#include "vk/structures.hpp"
+
 namespace vkstale {
 
-// The first structure of `type` in the chain that starts at `next`, or null.
+// The first structure of type T in the chain that starts at `next`, or null.
 template <typename T>
-const T* find_in_chain(const void* next, VkStructureType type) {
+const T* find_in_chain(const void* next) {
   const auto* link = static_cast<const VkBaseInStructure*>(next);
-  while (link != nullptr && link->sType != type) {
+  while (link != nullptr && link->sType != kStructureType<T>) {
     link = link->pNext;
   }
   return reinterpret_cast<const T*>(link);
 }
 
 template <typename T>
-T* find_in_chain(void* next, VkStructureType type) {
-  return const_cast<T*>(find_in_chain<T>(static_cast<const void*>(next), type));
+T* find_in_chain(void* next) {
+  return const_cast<T*>(find_in_chain<T>(static_cast<const void*>(next)));
 }
 
 // Whether the chain that starts at `next` has a structure of a type that is not among `known`.

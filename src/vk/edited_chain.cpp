@@ -1,17 +1,23 @@
 #include "vk/edited_chain.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <span>
 
 #include "base/mapping.hpp"
+#include "base/range.hpp"
+#include "vk/structures.hpp"
 
 namespace vkstale {
 namespace {
 
-// A structure may be newer than our headers, so its size is unknown. We copy more than any has,
-// and stop at a page that cannot be read. The engine never looks at the excess.
-[[gnu::no_sanitize_address, gnu::no_sanitize_thread]] void copy_structure(const void* structure,
-                                                                          std::span<uint64_t> to) {
+// Several times the size of the largest structure that a program passes in.
+constexpr size_t kUnknownStructureWords = 128;
+
+// For a structure whose size we do not know. Copies more than any structure has, and stops at a
+// page that cannot be read. The engine never looks at the excess.
+[[gnu::no_sanitize_address, gnu::no_sanitize_thread]] void copy_readable_words(
+    const void* structure, std::span<uint64_t> to) {
   using AnyWord [[gnu::may_alias]] = uint64_t;
   const volatile AnyWord* from = static_cast<const AnyWord*>(structure);
   for (uint64_t& word : to) {
@@ -20,6 +26,16 @@ namespace {
       return;
     }
     word = *from++;
+  }
+}
+
+void copy_structure(const VkBaseInStructure* structure, std::pmr::vector<uint64_t>& to) {
+  if (const std::optional<StructureInfo> info = find_structure(structure->sType)) {
+    to.resize(divide_up(info->size, sizeof(uint64_t)));
+    std::memcpy(to.data(), structure, info->size);
+  } else {
+    to.resize(kUnknownStructureWords);
+    copy_readable_words(structure, to);
   }
 }
 

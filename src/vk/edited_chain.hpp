@@ -2,9 +2,9 @@
 
 #include <vulkan/vulkan_core.h>
 
-#include <array>
 #include <initializer_list>
 #include <list>
+#include <vector>
 
 #include "base/heap.hpp"
 
@@ -20,8 +20,8 @@ class EditedChain {
   const void* get() const { return first_; }
 
  private:
-  // Several times the size of the largest structure that a program passes in.
-  using Copy = std::array<uint64_t, 128>;
+  // Words, so that each member of the structure is aligned.
+  using Copy = std::pmr::vector<uint64_t>;
 
   std::pmr::list<Copy> copies_{heap()};
   const VkBaseInStructure* first_ = nullptr;

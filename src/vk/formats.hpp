@@ -17,11 +17,13 @@ struct TexelBlock {
   uint32_t height = 1;
 };
 
-// For the plain colour and the block-compressed formats. Nothing for any other.
+// For the plain colour and the block-compressed formats of Vulkan 1.0 to 1.3. Nothing for any
+// other.
 std::optional<TexelBlock> texel_block(VkFormat format);
 
 // The block that a copy between a buffer and one aspect of an image uses in the buffer. Knows the
-// depth, stencil, YCbCr and multi-planar formats too. Nothing for an unknown format.
+// depth, stencil, YCbCr and multi-planar formats too. Nothing for an unknown format, or for an
+// aspect that the format lacks.
 std::optional<TexelBlock> buffer_texel_block(VkFormat format, VkImageAspectFlags aspect);
 
 // The same in a linear image. Nothing where depth shares its texels with stencil or with padding.

@@ -1,5 +1,6 @@
 // The little that the driver reads of extensions that are an engine's, and newer than the oldest
-// headers that we build with. Structures end at the last member that we need.
+// headers that we build with. Structures end at the last member that we need. One that we look for
+// in a chain has its sType as the member kType.
 #pragma once
 
 #include <vulkan/vulkan_core.h>
@@ -7,8 +8,8 @@
 namespace vkstale::newer {
 
 // VK_KHR_maintenance5
-constexpr auto kBufferUsageFlags2 = static_cast<VkStructureType>(1000470006);
 struct BufferUsageFlags2 {
+  static constexpr auto kType = static_cast<VkStructureType>(1000470006);
   VkStructureType sType;
   const void* pNext;
   uint64_t usage;
@@ -73,8 +74,8 @@ struct MemoryRangeBarrier {
   AddressRange addressRange;
   VkFlags addressFlags;
 };
-constexpr auto kMemoryRangeBarriers = static_cast<VkStructureType>(1000318004);
 struct MemoryRangeBarriers {
+  static constexpr auto kType = static_cast<VkStructureType>(1000318004);
   VkStructureType sType;
   const void* pNext;
   uint32_t memoryRangeBarrierCount;

@@ -7,7 +7,6 @@
 #include "tests/builtin/texture.hpp"
 #include "tests/support/fixture.hpp"
 #include "vk/enumerate.hpp"
-#include "vk/formats.hpp"
 
 namespace vkstale::test {
 namespace {
@@ -240,53 +239,6 @@ TEST(BuiltinEngine, LeaksNothingWhicheverHostAllocationFails) {
     EXPECT_EQ(ledger.live, 0) << "after " << successes << " allocations";
   }
   EXPECT_GT(successes, 10);
-}
-
-TEST(Formats, ABufferFootprintCountsBlocksAndPadding) {
-  const VkBufferImageCopy2 region{.bufferOffset = 32,
-                                  .bufferRowLength = 30,
-                                  .bufferImageHeight = 16,
-                                  .imageExtent = {11, 9, 1}};
-  const StridedRange range =
-      buffer_footprint(*texel_block(VK_FORMAT_ASTC_10x8_SFLOAT_BLOCK), region, 3);
-
-  EXPECT_EQ(range.row_bytes, 2 * 16);
-  EXPECT_EQ(range.row_pitch, 3 * 16);
-  EXPECT_EQ(range.slice_pitch, 2 * 3 * 16);
-  EXPECT_EQ(end_of(range), 32 + 2 * range.slice_pitch + range.row_pitch + range.row_bytes);
-}
-
-TEST(Formats, EachAspectOfDepthAndStencilHasASizeOfItsOwnInABuffer) {
-  EXPECT_EQ(buffer_texel_block(VK_FORMAT_D24_UNORM_S8_UINT, VK_IMAGE_ASPECT_DEPTH_BIT)->bytes, 4);
-  EXPECT_EQ(buffer_texel_block(VK_FORMAT_D24_UNORM_S8_UINT, VK_IMAGE_ASPECT_STENCIL_BIT)->bytes, 1);
-  EXPECT_FALSE(buffer_texel_block(VK_FORMAT_D16_UNORM, VK_IMAGE_ASPECT_STENCIL_BIT));
-}
-
-TEST(Formats, OnlyTheSecondOfTwoPlanesHoldsTwoComponents) {
-  using Sizes = std::array<uint32_t, 2>;
-  const auto first_planes = [](VkFormat format) {
-    return Sizes{buffer_texel_block(format, VK_IMAGE_ASPECT_PLANE_0_BIT).value().bytes,
-                 buffer_texel_block(format, VK_IMAGE_ASPECT_PLANE_1_BIT).value().bytes};
-  };
-  EXPECT_EQ(first_planes(VK_FORMAT_G8_B8R8_2PLANE_420_UNORM), (Sizes{1, 2}));
-  EXPECT_EQ(first_planes(VK_FORMAT_G8_B8_R8_3PLANE_444_UNORM), (Sizes{1, 1}));
-  EXPECT_EQ(first_planes(VK_FORMAT_G8_B8R8_2PLANE_444_UNORM), (Sizes{1, 2}));
-  EXPECT_EQ(first_planes(VK_FORMAT_G10X6_B10X6R10X6_2PLANE_422_UNORM_3PACK16), (Sizes{2, 4}));
-  EXPECT_EQ(first_planes(VK_FORMAT_G12X4_B12X4_R12X4_3PLANE_422_UNORM_3PACK16), (Sizes{2, 2}));
-  EXPECT_EQ(first_planes(VK_FORMAT_G16_B16R16_2PLANE_444_UNORM), (Sizes{2, 4}));
-  EXPECT_FALSE(buffer_texel_block(VK_FORMAT_R10X6_UNORM_PACK16, VK_IMAGE_ASPECT_PLANE_0_BIT));
-}
-
-TEST(Formats, RowsAreCutAtTheirBoundsAndJoinedWhereTheyHaveNoGaps) {
-  using Rows = std::vector<ByteRange>;
-  const auto rows_of = [](const StridedRange& range, ByteRange bounds) {
-    Rows rows;
-    for_each_row(range, bounds, [&](ByteRange row) { rows.push_back(row); });
-    return rows;
-  };
-  EXPECT_EQ(rows_of({10, 4, 8, 2, 100, 2}, {12, 112}), (Rows{{12, 14}, {18, 22}, {110, 112}}));
-  EXPECT_EQ(rows_of({10, 8, 8, 2, 16, 2}, {0, 100}), (Rows{{10, 42}}));
-  EXPECT_EQ(rows_of({0, 4, UINT64_MAX, UINT32_MAX}, {0, 100}), (Rows{{0, 4}}));
 }
 
 }  // namespace

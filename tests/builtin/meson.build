@@ -1,5 +1,3 @@
-vulkan_header = loader_dep.get_variable('includedir') / 'vulkan' / 'vulkan_core.h'
-
 # Loads no other engine, so that it can run under ThreadSanitizer.
 test(
   'builtin',

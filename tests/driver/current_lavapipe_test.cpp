@@ -85,7 +85,8 @@ class AddressCommand : public Current {
                                             .dstStageMask = destination,
                                             .dstAccessMask = VK_ACCESS_2_MEMORY_READ_BIT,
                                             .addressRange = {address_of(target), kPage}};
-    const newer::MemoryRangeBarriers barriers{newer::kMemoryRangeBarriers, nullptr, 1, &barrier};
+    const newer::MemoryRangeBarriers barriers{newer::MemoryRangeBarriers::kType, nullptr, 1,
+                                              &barrier};
     const VkDependencyInfo dependency{VK_STRUCTURE_TYPE_DEPENDENCY_INFO, &barriers};
     vkCmdPipelineBarrier2(commands, &dependency);
   }

@@ -40,8 +40,7 @@ void get_format_properties(VkPhysicalDevice, VkFormat format, VkFormatProperties
 
 void get_format_properties2(VkPhysicalDevice device, VkFormat format, VkFormatProperties2* out) {
   get_format_properties(device, format, &out->formatProperties);
-  if (auto* wide =
-          find_in_chain<VkFormatProperties3>(out->pNext, VK_STRUCTURE_TYPE_FORMAT_PROPERTIES_3)) {
+  if (auto* wide = find_in_chain<VkFormatProperties3>(out->pNext)) {
     wide->linearTilingFeatures = out->formatProperties.linearTilingFeatures;
     wide->optimalTilingFeatures = out->formatProperties.optimalTilingFeatures;
     wide->bufferFeatures = out->formatProperties.bufferFeatures;
@@ -70,16 +69,14 @@ VkResult get_image_properties(VkPhysicalDevice, VkFormat format, VkImageType typ
 VkResult get_image_properties2(VkPhysicalDevice device,
                                const VkPhysicalDeviceImageFormatInfo2* info,
                                VkImageFormatProperties2* out) {
-  const auto* external = find_in_chain<VkPhysicalDeviceExternalImageFormatInfo>(
-      info->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_IMAGE_FORMAT_INFO);
+  const auto* external = find_in_chain<VkPhysicalDeviceExternalImageFormatInfo>(info->pNext);
   if (external != nullptr && external->handleType != 0) {
     const VkExternalMemoryProperties properties = external_memory_properties(external->handleType);
     if (properties.externalMemoryFeatures == 0) {
       out->imageFormatProperties = {};
       return VK_ERROR_FORMAT_NOT_SUPPORTED;
     }
-    if (auto* answer = find_in_chain<VkExternalImageFormatProperties>(
-            out->pNext, VK_STRUCTURE_TYPE_EXTERNAL_IMAGE_FORMAT_PROPERTIES)) {
+    if (auto* answer = find_in_chain<VkExternalImageFormatProperties>(out->pNext)) {
       answer->externalMemoryProperties = properties;
     }
   }

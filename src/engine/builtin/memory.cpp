@@ -58,8 +58,7 @@ VkResult get_host_pointer_properties(VkDevice, VkExternalMemoryHandleTypeFlagBit
 }  // namespace
 
 Memory::Memory(const VkMemoryAllocateInfo& info) : size_(info.allocationSize) {
-  const auto* host = find_in_chain<VkImportMemoryHostPointerInfoEXT>(
-      info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+  const auto* host = find_in_chain<VkImportMemoryHostPointerInfoEXT>(info.pNext);
   imported_ = host != nullptr && host->handleType != 0;
   if (!imported_) {
     data_ = map_pages(size_);
@@ -96,8 +95,7 @@ VkExternalMemoryProperties external_memory_properties(VkExternalMemoryHandleType
 
 void write_requirements(const VkMemoryRequirements& requirements, VkMemoryRequirements2& out) {
   out.memoryRequirements = requirements;
-  if (auto* dedicated = find_in_chain<VkMemoryDedicatedRequirements>(
-          out.pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_REQUIREMENTS)) {
+  if (auto* dedicated = find_in_chain<VkMemoryDedicatedRequirements>(out.pNext)) {
     dedicated->prefersDedicatedAllocation = VK_FALSE;
     dedicated->requiresDedicatedAllocation = VK_FALSE;
   }

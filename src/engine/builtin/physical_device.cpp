@@ -10,6 +10,7 @@
 #include "engine/builtin/memory.hpp"
 #include "engine/builtin/properties.hpp"
 #include "vk/enumerate.hpp"
+#include "vk/structures.hpp"
 
 namespace vkstale::builtin {
 namespace {
@@ -22,7 +23,7 @@ constexpr VkQueueFamilyProperties kQueueFamilies[] = {{
 }};
 
 void get_features1(VkPhysicalDevice, VkPhysicalDeviceFeatures* out) {
-  VkPhysicalDeviceFeatures2 features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2};
+  auto features = with_type(VkPhysicalDeviceFeatures2{});
   get_features(features);
   *out = features.features;
 }
@@ -32,7 +33,7 @@ void get_features2(VkPhysicalDevice, VkPhysicalDeviceFeatures2* out) {
 }
 
 void get_properties1(VkPhysicalDevice, VkPhysicalDeviceProperties* out) {
-  VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2};
+  auto properties = with_type(VkPhysicalDeviceProperties2{});
   get_properties(properties);
   *out = properties.properties;
 }

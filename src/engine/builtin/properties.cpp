@@ -2,7 +2,9 @@
 
 #include <cstring>
 
+#include "engine/builtin/core_structures.hpp"
 #include "engine/builtin/limits.hpp"
+#include "vk/chain.hpp"
 
 namespace vkstale::builtin {
 namespace {
@@ -29,12 +31,13 @@ constexpr VkPhysicalDeviceLimits kLimits = {
     .nonCoherentAtomSize = 1,
 };
 
-// Zeroes all of a structure but its header.
-template <typename T>
-T& cleared(VkBaseOutStructure* link) {
-  T& structure = *reinterpret_cast<T*>(link);
-  structure = T{structure.sType, structure.pNext};
-  return structure;
+// Zeroes all but the header of each structure of the engine's Vulkan version.
+void clear_core_structures(void* next) {
+  for (auto* link = static_cast<VkBaseOutStructure*>(next); link != nullptr; link = link->pNext) {
+    if (const std::optional<StructureInfo> info = find_core_structure(link->sType)) {
+      std::memset(link + 1, 0, info->size - sizeof(*link));
+    }
+  }
 }
 
 // Each of the next two fills both a promoted structure and the core one that repeats its members.
@@ -52,82 +55,36 @@ void write_driver(T& out) {
   std::memcpy(out.driverInfo, kInfo, sizeof(kInfo));
 }
 
-void fill(VkBaseOutStructure* link) {
-  switch (link->sType) {
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_PROPERTIES: {
-      auto& out = cleared<VkPhysicalDeviceVulkan11Properties>(link);
-      write_ids(out);
-      out.maxMemoryAllocationSize = kMaxResourceSize;
-      break;
-    }
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_PROPERTIES: {
-      auto& out = cleared<VkPhysicalDeviceVulkan12Properties>(link);
-      write_driver(out);
-      out.maxTimelineSemaphoreValueDifference = UINT64_MAX;
-      break;
-    }
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_PROPERTIES:
-      cleared<VkPhysicalDeviceVulkan13Properties>(link).maxBufferSize = kMaxResourceSize;
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ID_PROPERTIES:
-      write_ids(cleared<VkPhysicalDeviceIDProperties>(link));
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES:
-      write_driver(cleared<VkPhysicalDeviceDriverProperties>(link));
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_3_PROPERTIES:
-      cleared<VkPhysicalDeviceMaintenance3Properties>(link).maxMemoryAllocationSize =
-          kMaxResourceSize;
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_4_PROPERTIES:
-      cleared<VkPhysicalDeviceMaintenance4Properties>(link).maxBufferSize = kMaxResourceSize;
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TIMELINE_SEMAPHORE_PROPERTIES:
-      cleared<VkPhysicalDeviceTimelineSemaphoreProperties>(link)
-          .maxTimelineSemaphoreValueDifference = UINT64_MAX;
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_MEMORY_HOST_PROPERTIES_EXT:
-      cleared<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>(link)
-          .minImportedHostPointerAlignment = kHostPointerAlignment;
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEPTH_STENCIL_RESOLVE_PROPERTIES:
-      cleared<VkPhysicalDeviceDepthStencilResolveProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_INDEXING_PROPERTIES:
-      cleared<VkPhysicalDeviceDescriptorIndexingProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FLOAT_CONTROLS_PROPERTIES:
-      cleared<VkPhysicalDeviceFloatControlsProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_INLINE_UNIFORM_BLOCK_PROPERTIES:
-      cleared<VkPhysicalDeviceInlineUniformBlockProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MULTIVIEW_PROPERTIES:
-      cleared<VkPhysicalDeviceMultiviewProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_POINT_CLIPPING_PROPERTIES:
-      cleared<VkPhysicalDevicePointClippingProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROTECTED_MEMORY_PROPERTIES:
-      cleared<VkPhysicalDeviceProtectedMemoryProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SAMPLER_FILTER_MINMAX_PROPERTIES:
-      cleared<VkPhysicalDeviceSamplerFilterMinmaxProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_INTEGER_DOT_PRODUCT_PROPERTIES:
-      cleared<VkPhysicalDeviceShaderIntegerDotProductProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES:
-      cleared<VkPhysicalDeviceSubgroupProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_SIZE_CONTROL_PROPERTIES:
-      cleared<VkPhysicalDeviceSubgroupSizeControlProperties>(link);
-      break;
-    case VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TEXEL_BUFFER_ALIGNMENT_PROPERTIES:
-      cleared<VkPhysicalDeviceTexelBufferAlignmentProperties>(link);
-      break;
-    default:
-      break;
+// The properties that are not zero.
+void fill_chain(void* next) {
+  if (auto* out = find_in_chain<VkPhysicalDeviceVulkan11Properties>(next)) {
+    write_ids(*out);
+    out->maxMemoryAllocationSize = kMaxResourceSize;
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceVulkan12Properties>(next)) {
+    write_driver(*out);
+    out->maxTimelineSemaphoreValueDifference = UINT64_MAX;
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceVulkan13Properties>(next)) {
+    out->maxBufferSize = kMaxResourceSize;
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceIDProperties>(next)) {
+    write_ids(*out);
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceDriverProperties>(next)) {
+    write_driver(*out);
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceMaintenance3Properties>(next)) {
+    out->maxMemoryAllocationSize = kMaxResourceSize;
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceMaintenance4Properties>(next)) {
+    out->maxBufferSize = kMaxResourceSize;
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceTimelineSemaphoreProperties>(next)) {
+    out->maxTimelineSemaphoreValueDifference = UINT64_MAX;
+  }
+  if (auto* out = find_in_chain<VkPhysicalDeviceExternalMemoryHostPropertiesEXT>(next)) {
+    out->minImportedHostPointerAlignment = kHostPointerAlignment;
   }
 }
 
@@ -143,10 +100,8 @@ void get_properties(VkPhysicalDeviceProperties2& properties) {
   std::memcpy(properties.properties.deviceName, kName, sizeof(kName));
   std::memcpy(properties.properties.pipelineCacheUUID, kUuid, sizeof(kUuid));
 
-  auto* link = static_cast<VkBaseOutStructure*>(properties.pNext);
-  for (; link != nullptr; link = link->pNext) {
-    fill(link);
-  }
+  clear_core_structures(properties.pNext);
+  fill_chain(properties.pNext);
 }
 
 }  // namespace vkstale::builtin

@@ -47,8 +47,7 @@ uint64_t value_at(const uint64_t* values, uint32_t count, uint32_t index) {
 }
 
 void append(Queue::Steps& steps, const VkSubmitInfo& info) {
-  const auto* chained = find_in_chain<VkTimelineSemaphoreSubmitInfo>(
-      info.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
+  const auto* chained = find_in_chain<VkTimelineSemaphoreSubmitInfo>(info.pNext);
   const auto timeline = chained != nullptr ? *chained : VkTimelineSemaphoreSubmitInfo{};
 
   for (uint32_t i = 0; i < info.waitSemaphoreCount; ++i) {

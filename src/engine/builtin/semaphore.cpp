@@ -33,8 +33,7 @@ VkResult wait_semaphores(VkDevice device, const VkSemaphoreWaitInfo* info, uint6
 }  // namespace
 
 Semaphore::Semaphore(const VkSemaphoreCreateInfo& info) {
-  const auto* type = find_in_chain<VkSemaphoreTypeCreateInfo>(
-      info.pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
+  const auto* type = find_in_chain<VkSemaphoreTypeCreateInfo>(info.pNext);
   if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) {
     is_timeline_ = true;
     value_ = type->initialValue;
