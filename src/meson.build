@@ -2,6 +2,7 @@
 subdir('base')
 subdir('arch')
 subdir('options')
+subdir('json')
 subdir('vk')
 subdir('shader')
 subdir('queue')

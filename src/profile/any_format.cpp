@@ -7,6 +7,7 @@
 #include "base/error.hpp"
 #include "options/spelling.hpp"
 #include "profile/json_format.hpp"
+#include "profile/parse_json.hpp"
 #include "profile/report_json.hpp"
 #include "profile/vulkaninfo_text.hpp"
 
@@ -22,8 +23,8 @@ bool holds_text(std::string_view text, std::string_view part) {
 }
 
 // Gives a value that is_discarded() if the text is not JSON.
-Json try_json(std::string_view text) {
-  return Json::parse(text, nullptr, /*allow_exceptions=*/false, /*ignore_comments=*/true);
+nlohmann::json try_json(std::string_view text) {
+  return nlohmann::json::parse(text, nullptr, /*allow_exceptions=*/false, /*ignore_comments=*/true);
 }
 
 // A report is often not quite JSON. adb and the loader print their own lines around it, and
@@ -42,12 +43,12 @@ std::string mended_report(std::string_view text) {
   return mended;
 }
 
-bool is_own_format(const Json& json) {
+bool is_own_format(const nlohmann::json& json) {
   return json.contains("heaps") || json.contains("types") ||
          (json.contains("version") && !json.contains("findings"));
 }
 
-Profile profile_from_json(const Json& json, std::string_view gpu) {
+Profile profile_from_json(const nlohmann::json& json, std::string_view gpu) {
   const std::vector<ReportedGpu> gpus = read_report_json(json);
   if (gpus.empty()) {
     throw InputError(fmt::format("this JSON holds no memory types; {}", kAcceptedFormats));
@@ -65,7 +66,7 @@ std::string json_mistake(std::string_view text) {
 }
 
 Profile profile_from_damaged_json(std::string_view text, std::string_view gpu) {
-  const Json mended = try_json(mended_report(text));
+  const nlohmann::json mended = try_json(mended_report(text));
   if (!mended.is_discarded()) {
     return profile_from_json(mended, gpu);
   }
@@ -94,7 +95,7 @@ Profile profile_from_damaged_json(std::string_view text, std::string_view gpu) {
 }  // namespace
 
 Profile parse_any_format(std::string_view text, std::string_view gpu) {
-  const Json json = try_json(text);
+  const nlohmann::json json = try_json(text);
   if (!json.is_discarded()) {
     return is_own_format(json) ? parse_profile(text) : profile_from_json(json, gpu);
   }

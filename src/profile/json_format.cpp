@@ -8,10 +8,11 @@
 
 #include "base/error.hpp"
 #include "base/printable.hpp"
+#include "json/node.hpp"
 #include "options/spelling.hpp"
 #include "options/values.hpp"
 #include "profile/flags.hpp"
-#include "profile/json_node.hpp"
+#include "profile/parse_json.hpp"
 #include "profile/rules.hpp"
 
 namespace vkstale {
@@ -22,20 +23,21 @@ constexpr size_t kLongestProfile = 64 * 1024;
 constexpr int kDeepestNesting = 8;
 
 // The library would keep the last of two equal keys, and would nest without limit.
-Json parse_strictly(std::string_view text) {
+nlohmann::json parse_strictly(std::string_view text) {
   if (text.size() > kLongestProfile) {
     throw InputError(fmt::format("longer than the limit of {} KiB", kLongestProfile / 1024));
   }
   std::vector<std::set<std::string>> open_objects;
-  const auto check = [&](int depth, Json::parse_event_t event, const Json& parsed) {
+  const auto check = [&](int depth, nlohmann::json::parse_event_t event,
+                         const nlohmann::json& parsed) {
     if (depth > kDeepestNesting) {
       throw InputError(fmt::format("nested more than {} deep", kDeepestNesting));
     }
-    if (event == Json::parse_event_t::object_start) {
+    if (event == nlohmann::json::parse_event_t::object_start) {
       open_objects.emplace_back();
-    } else if (event == Json::parse_event_t::object_end) {
+    } else if (event == nlohmann::json::parse_event_t::object_end) {
       open_objects.pop_back();
-    } else if (event == Json::parse_event_t::key) {
+    } else if (event == nlohmann::json::parse_event_t::key) {
       const auto key = parsed.get<std::string>();
       if (!open_objects.back().insert(key).second) {
         throw InputError(fmt::format("the key {} is given twice", in_quotes(key)));
@@ -44,6 +46,13 @@ Json parse_strictly(std::string_view text) {
     return true;
   };
   return parse_json(text, check);
+}
+
+// As in an option, so the number may also be in quotes.
+uint32_t read_number(const JsonNode& node, uint32_t least) {
+  return node.read([least](std::string_view spelled) {
+    return static_cast<uint32_t>(parse_number(spelled, least, UINT32_MAX));
+  });
 }
 
 VkFlags read_flags(const JsonNode& list, std::span<const FlagName> known) {
@@ -63,11 +72,11 @@ VkMemoryHeap read_heap(const JsonNode& heap) {
 VkMemoryType read_type(const JsonNode& type) {
   type.allow_only({"heap", "flags"});
   return {.propertyFlags = read_flags(type.at("flags"), kTypeFlags),
-          .heapIndex = type.at("heap").number(0)};
+          .heapIndex = read_number(type.at("heap"), 0)};
 }
 
 void check_version(const JsonNode& version) {
-  if (version.number(1) > kFormatVersion) {
+  if (read_number(version, 1) > kFormatVersion) {
     version.refuse(fmt::format("this vkstale reads version {}; the file needs a newer vkstale",
                                kFormatVersion));
   }
@@ -81,7 +90,7 @@ void read_optional_keys(const JsonNode& root, Profile& profile) {
     profile.atom_size = atom_size->read(parse_atom_size);
   }
   if (const auto max_allocations = root.find("max_allocations")) {
-    profile.max_allocations = max_allocations->number(1);
+    profile.max_allocations = read_number(*max_allocations, 1);
   }
   if (const auto host_import = root.find("host_import")) {
     profile.host_import = host_import->read(parse_flag);
@@ -92,7 +101,7 @@ void read_optional_keys(const JsonNode& root, Profile& profile) {
 }
 
 std::string as_json_string(const std::string& text) {
-  return Json(printable(text)).dump();
+  return nlohmann::json(printable(text)).dump();
 }
 
 std::string format_flags(VkFlags flags, std::span<const FlagName> known) {
@@ -129,8 +138,8 @@ std::string format_rows(const std::vector<Element>& elements,
 }  // namespace
 
 Profile parse_profile(std::string_view text) {
-  const Json json = parse_strictly(text);
-  const JsonNode root(json, "");
+  const nlohmann::json json = parse_strictly(text);
+  const JsonNode root(json);
   // First, since a later version may have keys that this one would call unknown.
   check_version(root.at("version"));
   root.allow_only({"version", "device", "source", "note", "atom_size", "max_allocations",
@@ -138,12 +147,8 @@ Profile parse_profile(std::string_view text) {
 
   Profile profile;
   read_optional_keys(root, profile);
-  for (const JsonNode& heap : root.at("heaps").elements()) {
-    profile.heaps.push_back(read_heap(heap));
-  }
-  for (const JsonNode& type : root.at("types").elements()) {
-    profile.types.push_back(read_type(type));
-  }
+  profile.heaps = root.at("heaps").list(read_heap);
+  profile.types = root.at("types").list(read_type);
   check_layout_rules(profile);
   return profile;
 }

@@ -12,14 +12,14 @@ profile_lib = static_library(
   'any_format.cpp',
   'flags.cpp',
   'json_format.cpp',
-  'json_node.cpp',
   'nearest_layout.cpp',
+  'parse_json.cpp',
   'profile.cpp',
   'report_json.cpp',
   'reported_gpu.cpp',
   'rules.cpp',
   'vulkaninfo_text.cpp',
   configure_file(input: 'shipped.cpp.in', output: 'shipped.cpp', configuration: {'ROWS': profile_rows}),
-  dependencies: [options_dep, json_dep, vulkan_headers_dep],
+  dependencies: [json_node_dep, vulkan_headers_dep],
 )
 profile_dep = declare_dependency(link_with: profile_lib, dependencies: [options_dep, vulkan_headers_dep])

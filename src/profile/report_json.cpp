@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/error.hpp"
+#include "json/node.hpp"
 
 namespace vkstale {
 namespace {
@@ -93,8 +94,8 @@ std::vector<ReportedGpu> read_vkjson_devices(const JsonNode& devices) {
 }
 
 // Both tools name their profile after themselves.
-[[noreturn]] void refuse_vulkan_profile(const Json& json) {
-  const Json& profiles = json["profiles"];
+[[noreturn]] void refuse_vulkan_profile(const nlohmann::json& json) {
+  const nlohmann::json& profiles = json["profiles"];
   const bool is_from_gpuinfo =
       profiles.is_object() && !profiles.empty() && profiles.begin().key().starts_with("VP_GPUINFO");
   if (is_from_gpuinfo) {
@@ -108,8 +109,8 @@ std::vector<ReportedGpu> read_vkjson_devices(const JsonNode& devices) {
 
 }  // namespace
 
-std::vector<ReportedGpu> read_report_json(const Json& json) {
-  const JsonNode root(json, "");
+std::vector<ReportedGpu> read_report_json(const nlohmann::json& json) {
+  const JsonNode root(json);
   if (json.contains("capabilities") && json.contains("profiles")) {
     refuse_vulkan_profile(json);
   }

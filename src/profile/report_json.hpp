@@ -2,10 +2,10 @@
 // Caps Viewer, and what `vulkaninfo --json` wrote until 2022.
 #pragma once
 
+#include <nlohmann/json.hpp>
 #include <string_view>
 #include <vector>
 
-#include "profile/json_node.hpp"
 #include "profile/reported_gpu.hpp"
 
 namespace vkstale {
@@ -15,6 +15,6 @@ inline constexpr std::string_view kGpuinfoAdvice =
     "report's address";
 
 // Empty if `json` is none of these. Throws an InputError that names the place.
-std::vector<ReportedGpu> read_report_json(const Json& json);
+std::vector<ReportedGpu> read_report_json(const nlohmann::json& json);
 
 }  // namespace vkstale

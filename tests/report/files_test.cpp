@@ -249,11 +249,15 @@ TEST(Json, ThatIsNoReportIsRefused) {
 
 TEST(Json, WithABadValueIsRefusedWithItsPlace) {
   EXPECT_THAT(complaint_after("/findings/0/stack/1/line", "12"),
-              HasSubstr(".findings[0].stack[1].line must be a whole number"));
-  EXPECT_THAT(complaint_after("/findings/0/count", 0), HasSubstr("count must be from 1"));
-  EXPECT_THAT(complaint_after("/findings/0/range/end", 5), HasSubstr("end must be from 128"));
-  EXPECT_THAT(complaint_after("/findings/0/kind", "race"), HasSubstr("not 'race'"));
-  EXPECT_THAT(complaint_after("/findings/0/submitted_at", 1), HasSubstr("must be an array"));
+              HasSubstr("findings[0].stack[1].line: expected a whole number, found string"));
+  EXPECT_THAT(complaint_after("/findings/0/count", 0),
+              HasSubstr("count: expected a whole number from 1"));
+  EXPECT_THAT(complaint_after("/findings/0/range/end", 5),
+              HasSubstr("end: expected a whole number from 128"));
+  EXPECT_THAT(complaint_after("/findings/0/pid", -1), HasSubstr("to 4294967295, found -1"));
+  EXPECT_THAT(complaint_after("/findings/0/pid", 1ULL << 32), HasSubstr("found 4294967296"));
+  EXPECT_THAT(complaint_after("/findings/0/kind", "race"), HasSubstr("found 'race'"));
+  EXPECT_THAT(complaint_after("/findings/0/submitted_at", 1), HasSubstr("expected an array"));
   EXPECT_THAT(complaint_after("/findings/0/memory/coherent", 1), HasSubstr("true or false"));
   EXPECT_THAT(complaint_after("/summary", json::object()), HasSubstr("the key 'devices'"));
 }
@@ -261,8 +265,8 @@ TEST(Json, WithABadValueIsRefusedWithItsPlace) {
 TEST(Json, WithItsKeysInAnotherOrderIsJudgedByItsVersionFirst) {
   EXPECT_THAT(complaint_about(R"({"findings": [1], "format": "vkstale-report", "version": 2})"),
               HasSubstr("needs a newer vkstale"));
-  EXPECT_THAT(complaint_after("/findings", 1), HasSubstr(".findings must be an array"));
-  EXPECT_THAT(complaint_after("/findings/1", 1), HasSubstr(".findings[1] must be an object"));
+  EXPECT_THAT(complaint_after("/findings", 1), HasSubstr("findings: expected an array"));
+  EXPECT_THAT(complaint_after("/findings/1", 1), HasSubstr("findings[1]: expected an object"));
 }
 
 TEST(Json, IsIndentedAsOneDocument) {

@@ -18,6 +18,6 @@ report_files_lib = static_library(
     output: 'page_style.hpp',
     configuration: {'CSS': import('fs').read('page.css')},
   ),
-  dependencies: [report_dep, json_dep],
+  dependencies: [report_dep, json_node_dep],
 )
 report_files_dep = declare_dependency(link_with: report_files_lib, dependencies: report_dep)

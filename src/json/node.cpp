@@ -1,25 +1,12 @@
-#include "profile/json_node.hpp"
+#include "json/node.hpp"
 
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <limits>
 
 #include "options/spelling.hpp"
-#include "options/values.hpp"
 
 namespace vkstale {
-
-Json parse_json(std::string_view text, const Json::parser_callback_t& on_event) {
-  try {
-    return Json::parse(text, on_event, /*allow_exceptions=*/true, /*ignore_comments=*/true);
-  } catch (const Json::exception& error) {
-    // Drops the library's "[json.exception.parse_error.101] ", and most of a long quotation.
-    constexpr size_t kLongestMessage = 240;
-    const std::string message = error.what();
-    throw InputError(message.substr(message.find(' ') + 1, kLongestMessage));
-  }
-}
 
 void JsonNode::refuse(std::string_view why) const {
   throw InputError(place_.empty() ? std::string(why) : fmt::format("{}: {}", place_, why));
@@ -35,30 +22,29 @@ void JsonNode::allow_only(std::initializer_list<std::string_view> keys) const {
   }
 }
 
-std::optional<JsonNode> JsonNode::find(const std::string& key) const {
+std::optional<JsonNode> JsonNode::find(std::string_view key) const {
   expect(value_->is_object(), "an object");
   const auto member = value_->find(key);
   if (member == value_->end()) {
     return std::nullopt;
   }
-  return JsonNode(*member, place_.empty() ? key : place_ + "." + key);
+  return JsonNode(*member, place_.empty() ? std::string(key) : fmt::format("{}.{}", place_, key));
 }
 
-JsonNode JsonNode::at(const std::string& key) const {
-  const std::optional<JsonNode> member = find(key);
+JsonNode JsonNode::at(std::string_view key) const {
+  std::optional<JsonNode> member = find(key);
   if (!member) {
     refuse(fmt::format("the key '{}' is missing", key));
   }
-  return *member;
+  return std::move(*member);
 }
 
 std::vector<JsonNode> JsonNode::elements() const {
+  return list([](JsonNode node) { return node; });
+}
+
+void JsonNode::expect_array() const {
   expect(value_->is_array(), "an array");
-  std::vector<JsonNode> nodes;
-  for (const Json& element : *value_) {
-    nodes.emplace_back(element, fmt::format("{}[{}]", place_, nodes.size()));
-  }
-  return nodes;
 }
 
 std::string JsonNode::text() const {
@@ -66,11 +52,23 @@ std::string JsonNode::text() const {
   return value_->get<std::string>();
 }
 
-uint32_t JsonNode::number(uint32_t least) const {
-  return read([least](std::string_view spelled) {
-    return static_cast<uint32_t>(
-        parse_number(spelled, least, std::numeric_limits<uint32_t>::max()));
-  });
+bool JsonNode::boolean() const {
+  expect(value_->is_boolean(), "true or false");
+  return value_->get<bool>();
+}
+
+JsonNode JsonNode::element(size_t index) const {
+  return JsonNode((*value_)[index], fmt::format("{}[{}]", place_, index));
+}
+
+uint64_t JsonNode::number_between(uint64_t least, uint64_t most) const {
+  expect(value_->is_number(), "a whole number");
+  const uint64_t found = value_->is_number_unsigned() ? value_->get<uint64_t>() : 0;
+  if (!value_->is_number_unsigned() || found < least || found > most) {
+    refuse(fmt::format("expected a whole number from {} to {}, found {}", least, most,
+                       value_->dump()));
+  }
+  return found;
 }
 
 std::string JsonNode::spelling() const {
