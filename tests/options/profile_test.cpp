@@ -224,11 +224,16 @@ TEST(ProfileFile, AMistakeIsNamedWithItsPlace) {
   }
 }
 
-TEST(ProfileFile, TheManualsExampleOpens) {
+Profile example_in_the_manual(const char* heading) {
   const std::string manual = profile_text(SOURCE_ROOT "/docs/profiles.md");
-  const size_t start = manual.find('\n', manual.find("```json"));
-  const std::string example = manual.substr(start, manual.find("```", start) - start);
-  EXPECT_EQ(abbreviate_types(parse_profile(example).types), "D VK@1 VC@1");
+  const size_t start = manual.find('\n', manual.find("```json", manual.find(heading)));
+  return parse_profile(manual.substr(start, manual.find("```", start) - start));
+}
+
+TEST(ProfileFile, TheManualsExamplesOpen) {
+  EXPECT_EQ(abbreviate_types(example_in_the_manual("## Your own profile").types), "D VK@1 VC@1");
+  EXPECT_EQ(abbreviate_types(example_in_the_manual("## With VulkanMemoryAllocator").types),
+            "D DVK DVCK");
 }
 
 TEST(LayoutRules, JustTheSpecificationsCombinationsOfFlagsAreAllowed) {
