@@ -188,9 +188,10 @@ class ImageCopy : public Current {
  protected:
   static constexpr VkImageSubresourceLayers kChroma{VK_IMAGE_ASPECT_PLANE_1_BIT, 0, 0, 1};
 
-  Handle<VkImage> make_image(VkFormat format) const {
+  Handle<VkImage> make_image(VkFormat format, VkImageCreateFlags flags = 0) const {
     VkImageCreateInfo info = Image::create_info(kLinear);
     info.format = format;
+    info.flags = flags;
     return create(device, info, vkCreateImage, vkDestroyImage);
   }
 
@@ -235,6 +236,33 @@ TEST_F(ImageCopy, FromAPlaneReadsThatPlanesTexels) {
   memory.flush();
   commands.run();
   EXPECT_EQ(coherent.read(12), 1U);
+}
+
+TEST_F(ImageCopy, FromADisjointPlaneReadsWhereThatPlaneIsBound) {
+  const Handle<VkImage> image =
+      make_image(VK_FORMAT_G8_B8_R8_3PLANE_420_UNORM, VK_IMAGE_CREATE_DISJOINT_BIT);
+  constexpr VkDeviceSize kStride = kMiB / 4;
+  for (uint32_t index = 0; index < 3; ++index) {
+    const VkBindImagePlaneMemoryInfo plane{
+        VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO, nullptr,
+        static_cast<VkImageAspectFlagBits>(VK_IMAGE_ASPECT_PLANE_0_BIT << index)};
+    const VkBindImageMemoryInfo info{VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_INFO, &plane, image,
+                                     memory, index * kStride};
+    VK_CHECK(vkBindImageMemory2(device, 1, &info));
+  }
+  const VkImageSubresource last{VK_IMAGE_ASPECT_PLANE_2_BIT};
+  VkSubresourceLayout layout{};
+  vkGetImageSubresourceLayout(device, image, &last, &layout);
+  const VkBufferImageCopy region{.imageSubresource = {last.aspectMask, 0, 0, 1},
+                                 .imageExtent = {4, 2, 1}};
+  commands.make_general(image);
+  vkCmdCopyImageToBuffer(commands, image, VK_IMAGE_LAYOUT_GENERAL, coherent, 1, &region);
+  commands.host_barrier();
+  memory.map();
+  expect_last_read(memory, 2 * kStride + layout.offset + layout.rowPitch);
+  memory.flush();
+  commands.run();
+  EXPECT_EQ(coherent.read(4), 1U);
 }
 
 TEST_F(ImageCopy, ToAnAlphaFormatReadsAByteForEachTexel) {
