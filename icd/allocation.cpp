@@ -88,11 +88,11 @@ Allocation::Request read_request(Device& device, const VkMemoryAllocateInfo& inf
 
 VkDeviceMemory give_to_engine(const Device& device, const VkMemoryAllocateInfo& info,
                               const Allocation& memory, const VkAllocationCallbacks* callbacks) {
-  VkMemoryAllocateInfo forwarded{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr,
-                                 align_up(memory.size(), page_size()),
-                                 device.setup.engine_memory_type};
-  VkImportMemoryHostPointerInfoEXT import{VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
-                                          nullptr, kHostAllocation, memory.engine_address()};
+  auto forwarded =
+      with_type(VkMemoryAllocateInfo{.allocationSize = align_up(memory.size(), page_size()),
+                                     .memoryTypeIndex = device.setup.engine_memory_type});
+  auto import = with_type(VkImportMemoryHostPointerInfoEXT{
+      .handleType = kHostAllocation, .pHostPointer = memory.engine_address()});
   if (import.pHostPointer != nullptr) {
     forwarded.pNext = &import;
   }
