@@ -1,6 +1,7 @@
 #include "profile/flags.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <vector>
 

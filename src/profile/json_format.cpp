@@ -1,6 +1,7 @@
 #include "profile/json_format.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <set>

@@ -1,6 +1,7 @@
 #include "profile/nearest_layout.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <bit>

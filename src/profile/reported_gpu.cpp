@@ -1,6 +1,7 @@
 #include "profile/reported_gpu.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <charconv>
