@@ -30,9 +30,26 @@ ModuleHandle hold_module(const std::string& path) {
   return ModuleHandle(dlopen(path.empty() ? nullptr : path.c_str(), RTLD_LAZY | RTLD_NOLOAD));
 }
 
-const link_map* link_map_of(const ModuleHandle& module) {
+const link_map* link_map_of(void* module) {
   link_map* map = nullptr;
-  return module && dlinfo(module.get(), RTLD_DI_LINKMAP, &map) == 0 ? map : nullptr;
+  return module != nullptr && dlinfo(module, RTLD_DI_LINKMAP, &map) == 0 ? map : nullptr;
+}
+
+// Before glibc 2.34, libpthread has second copies of functions such as read() and sigaction(), and
+// librt has aio_read() and its like. Both stay loaded, since the hooks call into them.
+std::vector<void*> open_libc_parts() {
+  std::vector<void*> parts{dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD)};
+  if (dlsym(parts.front(), "aio_read") == nullptr) {
+    parts.push_back(dlopen(LIBPTHREAD_SO, RTLD_LAZY));
+    parts.push_back(dlopen(LIBRT_SO, RTLD_LAZY));
+  }
+  std::erase(parts, nullptr);
+  return parts;
+}
+
+const std::vector<void*>& libc_parts() {
+  static const std::vector<void*>& parts = *new std::vector(open_libc_parts());
+  return parts;
 }
 
 // What the kernel has mapped. A program may protect its own variables, so the headers do not tell.
@@ -187,10 +204,13 @@ void for_each_used_part(uintptr_t base, const Elf64_Phdr& segment,
 }  // namespace
 
 uintptr_t LibcHooks::add(const char* name, uintptr_t replacement) {
+  uintptr_t original = 0;
   // By the library's own handle, since a sanitizer may stand in front of it.
-  const auto original = reinterpret_cast<uintptr_t>(dlsym(hold_module(LIBC_SO).get(), name));
-  if (original != 0) {
-    hooks_.push_back({original, replacement});
+  for (void* part : libc_parts()) {
+    if (const auto copy = reinterpret_cast<uintptr_t>(dlsym(part, name))) {
+      hooks_.push_back({copy, replacement});
+      original = original != 0 ? original : copy;
+    }
   }
   return original;
 }
@@ -204,18 +224,22 @@ uintptr_t LibcHooks::replacement_for(uintptr_t address) const {
 // The exports go first, so that nobody can fetch an original address behind our back.
 bool LibcHooks::install() const {
   const auto replace = [this](uintptr_t address) { return replacement_for(address); };
-  const link_map* libc = link_map_of(hold_module(LIBC_SO));
-  if (libc == nullptr || !replace_exports(*libc, AddressSpace(), replace)) {
-    return false;
+  std::vector<const link_map*> libc;
+  for (void* part : libc_parts()) {
+    libc.push_back(link_map_of(part));
+    if (libc.back() == nullptr || !replace_exports(*libc.back(), AddressSpace(), replace)) {
+      return false;
+    }
   }
 
   std::vector<LoadedModule> modules;
   dl_iterate_phdr(add_module, &modules);
   std::vector<ModuleHandle> held;
   std::erase_if(modules, [&](const LoadedModule& module) {
-    const link_map* map = link_map_of(held.emplace_back(hold_module(module.path)));
+    const link_map* map = link_map_of(held.emplace_back(hold_module(module.path)).get());
+    const bool is_libc = std::find(libc.begin(), libc.end(), map) != libc.end();
     // Our own variables hold the originals, and must go on doing so.
-    return map == nullptr || map->l_addr != module.base || map == libc || map->l_ld == _DYNAMIC;
+    return map == nullptr || map->l_addr != module.base || is_libc || map->l_ld == _DYNAMIC;
   });
 
   ByteRange candidates;
