@@ -23,6 +23,7 @@ test(
   executable(
     'report_test',
     'baseline_test.cpp',
+    'ci_formats_test.cpp',
     'files_test.cpp',
     'finding_test.cpp',
     'foreign_culprit_test.cpp',

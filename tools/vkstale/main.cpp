@@ -1,4 +1,4 @@
-// The command line. CLI11 is slow to compile, so no other file includes it.
+// The command line. CLI11 is slow to compile, so no other source file includes it.
 #include <fmt/core.h>
 
 #include <CLI/CLI.hpp>
@@ -12,6 +12,7 @@
 #include "child_process.hpp"
 #include "doctor.hpp"
 #include "env.hpp"
+#include "help.hpp"
 #include "options/spelling.hpp"
 #include "options/values.hpp"
 #include "profiles.hpp"
@@ -55,8 +56,11 @@ void declare_outputs(CLI::App& app, OutputArguments& outputs) {
   declare("--json", outputs.json, "Write the report as JSON. - is standard output.");
   declare("--sarif", outputs.sarif, "Write it as SARIF, for code-scanning annotations.");
   declare("--html", outputs.html, "Write it as one page that draws the memory.");
+  declare("--markdown", outputs.markdown, "Write it as Markdown, for a job's summary.");
+  declare("--annotations", outputs.annotations,
+          "Write a GitHub Actions annotation for each finding.");
   app.add_option("--source-root", outputs.source_root,
-                 "The folder that SARIF paths start from. By default the current one.")
+                 "Where paths in SARIF and annotations start. By default the current folder.")
       ->type_name("DIR");
 }
 
@@ -173,6 +177,7 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
 int dispatch(std::span<char*> words) {
   CLI::App app("A Vulkan driver on the CPU that checks a program's use of mapped memory.",
                "vkstale");
+  app.formatter_fn(format_help);
   app.set_version_flag("--version", "vkstale " VKSTALE_VERSION);
   app.require_subcommand(0, 1);
   std::map<std::string, Action> actions;

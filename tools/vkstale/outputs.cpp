@@ -4,8 +4,10 @@
 
 #include "base/error.hpp"
 #include "base/log.hpp"
+#include "report/files/annotations.hpp"
 #include "report/files/html.hpp"
 #include "report/files/json_writer.hpp"
+#include "report/files/markdown.hpp"
 #include "report/files/sarif.hpp"
 
 namespace vkstale::cli {
@@ -19,6 +21,9 @@ Outputs::Outputs(const OutputArguments& arguments) {
   add(arguments.json, format_json);
   add(arguments.sarif, [root](const Report& report) { return format_sarif(report, root); });
   add(arguments.html, format_html);
+  add(arguments.markdown, format_markdown);
+  add(arguments.annotations,
+      [root](const Report& report) { return format_annotations(report, root); });
 }
 
 void Outputs::add(const std::optional<std::string>& name, Format format) {

@@ -18,6 +18,8 @@ struct OutputArguments {
   std::optional<std::string> json;
   std::optional<std::string> sarif;
   std::optional<std::string> html;
+  std::optional<std::string> markdown;
+  std::optional<std::string> annotations;
   std::string source_root = ".";
 };
 

@@ -1,6 +1,7 @@
 # What only the command links: whole reports, read and written.
 report_files_lib = static_library(
   'report_files',
+  'annotations.cpp',
   'baseline.cpp',
   'channel_reader.cpp',
   'foreign_culprit.cpp',
@@ -8,9 +9,11 @@ report_files_lib = static_library(
   'json_reader.cpp',
   'json_stream.cpp',
   'json_writer.cpp',
+  'markdown.cpp',
   'memory_figure.cpp',
   'report.cpp',
   'sarif.cpp',
+  'source_root.cpp',
   'summary.cpp',
   'timeline_figure.cpp',
   configure_file(

@@ -10,6 +10,8 @@
 
 #include "base/printable.hpp"
 #include "report/files/json_stream.hpp"
+#include "report/files/source_root.hpp"
+#include "report/files/summary.hpp"
 #include "report/finding_json.hpp"
 #include "report/hash.hpp"
 #include "report/text_format.hpp"
@@ -46,46 +48,6 @@ std::string encode_uri(const fs::path& path) {
   return uri;
 }
 
-// Empty if the text of the path `file` leads outside `root`.
-fs::path path_below(const fs::path& file, const fs::path& root) {
-  fs::path relative = file.lexically_normal().lexically_relative(root);
-  return relative.empty() || *relative.begin() == ".." ? fs::path() : relative;
-}
-
-// The part of a path that does not exist here is left as it is.
-fs::path without_links(const fs::path& path) {
-  std::error_code error;
-  const fs::path resolved = fs::weakly_canonical(path, error);
-  return error || path.is_relative() ? path : resolved;
-}
-
-// Remembers each answer, since a report has many frames in few files and each costs system calls.
-class SourceRoot {
- public:
-  explicit SourceRoot(const fs::path& root) : root_(root), resolved_root_(without_links(root)) {}
-
-  // Empty if the file lies outside the root. The compiler and the user may have reached the
-  // checkout through different symbolic links.
-  const fs::path& path_within(const std::string& file) {
-    const auto [entry, is_new] = paths_.try_emplace(file);
-    if (is_new) {
-      const fs::path resolved = path_below(without_links(file), resolved_root_);
-      entry->second = resolved.empty() ? path_below(file, root_) : resolved;
-    }
-    return entry->second;
-  }
-
- private:
-  fs::path root_;
-  fs::path resolved_root_;
-  std::map<std::string, fs::path> paths_;
-};
-
-// The module stands in where no source is known. Generated code has neither.
-const std::string& file_of(const Frame& frame) {
-  return frame.file.empty() ? frame.module : frame.file;
-}
-
 Json location_of(const Frame& frame, SourceRoot& root) {
   Json location = Json::object();
   const fs::path file = file_of(frame);
@@ -105,28 +67,10 @@ Json location_of(const Frame& frame, SourceRoot& root) {
   return location;
 }
 
-// The innermost frame in the project, or else the innermost that has a file. Null if none has.
-const Frame* best_frame(std::span<const Frame> stack, SourceRoot& root) {
-  const Frame* first_with_file = nullptr;
-  for (const Frame& frame : own_frames(stack)) {
-    if (!frame.file.empty() && !root.path_within(frame.file).empty()) {
-      return &frame;
-    }
-    if (first_with_file == nullptr && !file_of(frame).empty()) {
-      first_with_file = &frame;
-    }
-  }
-  return first_with_file;
-}
-
 // GitHub refuses the whole log if one result has no file, so there is always a frame with one.
 Frame frame_to_annotate(const Finding& finding, const Frame& program, SourceRoot& root) {
-  for (const StackInfo& stack : kStacks) {
-    if (const Frame* frame = best_frame(frames_of(finding, stack), root)) {
-      return *frame;
-    }
-  }
-  return program;
+  const Frame* frame = main_frame(finding, root);
+  return frame != nullptr ? *frame : program;
 }
 
 // Stands for the command that was run.
@@ -152,20 +96,9 @@ Json stack_of(std::string_view title, std::span<const Frame> frames, SourceRoot&
 
 std::string message_of(const Finding& finding) {
   std::string text = escape_markup(finding.message);
-  const auto add = [&text](std::string_view label, std::string_view value) {
-    if (!value.empty()) {
-      text += fmt::format("\n{}: {}", label, escape_markup(value));
-    }
-  };
-  add("Rule", finding.vuid);
-  for (const std::string& line : describe_location(finding)) {
-    add("Location", line);
+  for (const std::string& line : describe_details(finding)) {
+    text += '\n' + escape_markup(line);
   }
-  for (const std::string& line : describe_paths(finding)) {
-    add("Reached", line);
-  }
-  add("Near miss", finding.near_miss);
-  add("Fix", finding.fix);
   return text;
 }
 

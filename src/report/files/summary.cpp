@@ -1,6 +1,7 @@
 #include "report/files/summary.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <map>
 #include <set>
@@ -101,6 +102,25 @@ std::string describe_verdict(const Report& report) {
   }
   return fmt::format("{}, {}", counted(report.total(Level::kError), "error", "errors"),
                      counted(report.total(Level::kWarning), "warning", "warnings"));
+}
+
+std::vector<std::string> describe_details(const Finding& finding) {
+  std::vector<std::string> lines;
+  const auto add = [&lines](std::string_view label, std::string_view value) {
+    if (!value.empty()) {
+      lines.push_back(fmt::format("{}: {}", label, value));
+    }
+  };
+  add("Rule", finding.vuid);
+  for (const std::string& line : describe_location(finding)) {
+    add("Location", line);
+  }
+  for (const std::string& line : describe_paths(finding)) {
+    add("Reached", line);
+  }
+  add("Near miss", finding.near_miss);
+  add("Fix", finding.fix);
+  return lines;
 }
 
 std::string describe_baseline(const Report& report) {

@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "report/files/report.hpp"
 #include "report/text_format.hpp"
@@ -13,6 +14,10 @@ std::string format_summary(const Report& report, Colour colour);
 
 // "1 error, 2 warnings", or "no findings".
 std::string describe_verdict(const Report& report);
+
+// The lines that follow a finding's message in an annotation: "Location: ...", "Fix: ..." and so
+// on. They are not yet printable().
+std::vector<std::string> describe_details(const Finding& finding);
 
 // "against the baseline: 2 known, 1 new, 0 gone". Empty if there is no baseline.
 std::string describe_baseline(const Report& report);
