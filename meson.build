@@ -27,11 +27,35 @@ if get_option('optimization') == '0' or get_option('b_sanitize') != 'none'
   add_project_arguments('-DVKSTALE_CHECK_LOCKS', language: 'cpp')
 endif
 
+subdir('requirements')
+
+self_contained = get_option('self_contained')
+if self_contained
+  add_project_arguments(
+    '-DFMT_HEADER_ONLY', '-ffunction-sections', '-fdata-sections',
+    language: 'cpp',
+  )
+  add_project_link_arguments(
+    '-static-libstdc++', '-static-libgcc', '-Wl,--exclude-libs,ALL', '-Wl,--gc-sections',
+    language: 'cpp',
+  )
+endif
+
+if not cpp.has_function('_dl_find_object')
+  add_project_arguments('-include', meson.project_source_root() / 'src/base/older_glibc.hpp', language: 'cpp')
+endif
+
+# From fmt 12.2 on, <fmt/core.h> declares fmt::format() only on request.
+add_project_arguments('-DFMT_DEPRECATED_HEAVY_CORE', language: 'cpp')
+
 project_includes = include_directories('.', 'src', 'include')
 
 threads_dep = dependency('threads')
 dl_dep = dependency('dl')
 fmt_dep = dependency('fmt')
+if self_contained
+  fmt_dep = fmt_dep.partial_dependency(compile_args: true, includes: true)
+endif
 json_dep = dependency('nlohmann_json')
 loader_dep = dependency('vulkan')
 # A driver uses the headers, and must not link the loader.

@@ -1,6 +1,11 @@
 # Outside the loader's search path, so that no program gets this device without asking for it.
 icd_install_dir = get_option('libdir') / 'vkstale'
 
+static_unwinder_dep = not self_contained ? [] : declare_dependency(
+  sources: 'static_unwinder.cpp',
+  link_args: '-Wl,--wrap=_Unwind_Find_FDE',
+)
+
 icd_lib = shared_library(
   'vulkan_vkstale',
   'address_copies.cpp',
@@ -30,7 +35,7 @@ icd_lib = shared_library(
   'sync.cpp',
   'test_interface.cpp',
   'transfer.cpp',
-  dependencies: [check_dep, engine_dep, profile_dep, shader_dep],
+  dependencies: [check_dep, engine_dep, profile_dep, shader_dep, static_unwinder_dep],
   link_args: [
     '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
     # The loader unloads a driver with its last instance. Our signal handlers and findings stay.
