@@ -11,6 +11,23 @@ import('pkgconfig').generate(
   variables: {'manifest': '${libdir}/vkstale/vkstale_icd.json'},
 )
 
+cmake_folder = get_option('datadir') / 'cmake' / 'vkstale'
+foreach name : ['vkstale-config.cmake', 'vkstale-config-version.cmake']
+  configure_file(
+    input: name + '.in',
+    output: name,
+    format: 'cmake@',
+    configuration: {
+      'VERSION': meson.project_version(),
+      'CMAKE_FOLDER': get_option('prefix') / cmake_folder,
+      'COMMAND': get_option('prefix') / get_option('bindir') / 'vkstale',
+      'HEADERS': get_option('prefix') / get_option('includedir'),
+      'MANIFEST': get_option('prefix') / icd_install_dir / 'vkstale_icd.json',
+    },
+    install_dir: cmake_folder,
+  )
+endforeach
+
 install_data(
   'completion.bash',
   rename: 'vkstale',

@@ -1,2 +1,3 @@
-# The scripts here build it against an installed tree. This gives it our warnings and clang-tidy.
+# The scripts here build these for an installed tree. This gives them our warnings and clang-tidy.
 executable('my_tests', 'my_tests.c', include_directories: project_includes, dependencies: loader_dep)
+executable('mistakes', 'mistakes.c', dependencies: [loader_dep, threads_dep], override_options: 'unity=off')
