@@ -5,7 +5,7 @@ highway_headers_dep = dependency('libhwy').partial_dependency(compile_args: true
 kernels_lib = static_library(
   'kernels',
   'kernels.cpp',
-  cpp_args: [vector_args, '-fpeel-loops', '-fno-sanitize=thread'],
+  cpp_args: [vector_args, cpp.get_supported_arguments('-fpeel-loops'), '-fno-sanitize=thread'],
   # Unoptimized, each vector operation is a call, and a debug build would crawl.
   override_options: ['optimization=2'],
   dependencies: [base_dep, highway_headers_dep],
