@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <array>
 #include <cstring>
 
@@ -67,7 +68,7 @@ bool survives_an_edit(Structure first) {
   const EditedChain edited(&first, {kRemoved});
   const auto* copy = static_cast<const VkBaseInStructure*>(edited.get());
   return copy->sType == first.sType && copy->pNext == nullptr && first.pNext == &kLast &&
-         std::memcmp(copy + 1, members, size) == 0;
+         std::equal(members, members + size, reinterpret_cast<const char*>(copy + 1));
 }
 
 TEST(EditedChain, KeepsAllOfAKnownStructureHoweverLargeItIs) {
