@@ -17,6 +17,7 @@ void return_from_signal();
 asm(R"(
   .pushsection .text
   .balign 4
+  .globl with_frame_record
   .type with_frame_record, %function
 with_frame_record:
   stp x29, x30, [sp, -96]!
@@ -26,6 +27,7 @@ with_frame_record:
   ret
   .size with_frame_record, . - with_frame_record
 
+  .globl leaf_that_traps
   .type leaf_that_traps, %function
 leaf_that_traps:
   brk 0
@@ -33,12 +35,14 @@ leaf_that_traps:
   .size leaf_that_traps, . - leaf_that_traps
 
   nop
+  .globl return_from_signal
   .type return_from_signal, %function
 return_from_signal:
   mov x8, 139
   svc 0
   .size return_from_signal, . - return_from_signal
 
+  .globl with_signed_return
   .type with_signed_return, %function
 with_signed_return:
   .cfi_startproc
