@@ -87,8 +87,10 @@ class AddressSpace {
 };
 
 // Other threads go on using the word, and may change it.
-[[gnu::no_sanitize("address", "thread")]] bool exchange_word(uintptr_t& word, uintptr_t expected,
-                                                             uintptr_t value, int protection) {
+__attribute__((no_sanitize("address", "thread"))) bool exchange_word(uintptr_t& word,
+                                                                     uintptr_t expected,
+                                                                     uintptr_t value,
+                                                                     int protection) {
   void* page = reinterpret_cast<void*>(align_down(reinterpret_cast<uintptr_t>(&word), page_size()));
   const bool is_read_only = (protection & PROT_WRITE) == 0;
   if (is_read_only && mprotect(page, page_size(), protection | PROT_WRITE) != 0) {
@@ -165,9 +167,9 @@ int add_module(dl_phdr_info* info, size_t, void* modules) noexcept {
 }
 
 // `candidates` holds every address that may have a replacement.
-[[gnu::no_sanitize("address", "thread")]] void replace_words(AddressSpace::Region region,
-                                                             ByteRange candidates,
-                                                             Replace replace) {
+__attribute__((no_sanitize("address", "thread"))) void replace_words(AddressSpace::Region region,
+                                                                     ByteRange candidates,
+                                                                     Replace replace) {
   auto* word = reinterpret_cast<uintptr_t*>(align_up(region.addresses.begin, sizeof(uintptr_t)));
   for (; reinterpret_cast<uintptr_t>(word + 1) <= region.addresses.end; ++word) {
     const uintptr_t value = *word;

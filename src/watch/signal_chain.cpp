@@ -98,8 +98,8 @@ std::optional<Action> prepare_to_pass_on(size_t level, int signal, const siginfo
 
 // The program's handler finds the thread pointer as the signal did, and Wine's may change it. The
 // stack protector would take that for an overflow.
-[[gnu::no_stack_protector]] void handle(size_t level, int signal, siginfo_t* info,
-                                        ucontext_t* context) {
+__attribute__((no_stack_protector)) void handle(size_t level, int signal, siginfo_t* info,
+                                                ucontext_t* context) {
   // A handler of the plain kind that calls ours has neither of these to give.
   if (info == nullptr || context == nullptr) {
     return;
@@ -126,7 +126,7 @@ std::optional<Action> prepare_to_pass_on(size_t level, int signal, const siginfo
 }
 
 template <size_t kLevel>
-[[gnu::no_stack_protector]] void enter(int signal, siginfo_t* info, void* context) {
+__attribute__((no_stack_protector)) void enter(int signal, siginfo_t* info, void* context) {
   handle(kLevel, signal, info, static_cast<ucontext_t*>(context));
 }
 
