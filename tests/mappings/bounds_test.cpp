@@ -74,7 +74,7 @@ TEST_P(Bounds, AWriteIntoTheNextPageIsFoundAtOnceAndChangesNoOtherAllocation) {
   const std::string line = LINE_OF(poke(first.at(kPage)));
   EXPECT_TRUE(found_overrun(kPage, 1));
   EXPECT_TRUE(contains(under("Written at"), line));
-  std::memset(first.at(), 9, 50 * kPage);
+  std::memset(first.at(), 9, 200 * kKiB);
   EXPECT_TRUE(all_are(second.words(), 5));
 }
 
