@@ -8,7 +8,7 @@ namespace vkstale {
 namespace {
 
 // Finds out whether the caller is the program's only thread, once that is worth its cost.
-class Solitude {
+class WriterCheck {
  public:
   Writers writers_of(PageRange pages) {
     pages_so_far_ += pages.size();
@@ -119,7 +119,7 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
 void CachedMemory::take_device_writes(PageRange pages, Serial seen,
                                       FunctionRef<void(PageRange)> changed) {
   const std::lock_guard lock(mutex_);
-  Solitude solitude;
+  WriterCheck writer_check;
   device_.discover(pages);
   device_.existing().for_each_run(pages, [&](PageRange rest) {
     for (PageRange run = first_changed_run(rest); !run.empty(); run = first_changed_run(rest)) {
@@ -128,7 +128,7 @@ void CachedMemory::take_device_writes(PageRange pages, Serial seen,
       if (host_guard_ != nullptr) {
         host_guard_->raise_around(run, [&](Writers writers) { poison_pages(run, seen, writers); });
       } else {
-        poison_pages(run, seen, solitude.writers_of(run));
+        poison_pages(run, seen, writer_check.writers_of(run));
       }
       changed(run);
       rest.begin = run.end;

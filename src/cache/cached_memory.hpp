@@ -98,7 +98,7 @@ class CachedMemory {
   void find_changes_of_flush(AtomRange atoms, FunctionRef<void(uint64_t, const ByteMask&)> visit);
 
   // Takes atoms out of the dirty bitmap until the next look, so that one read is blamed once.
-  void excuse(AtomRange atoms);
+  void forget_dirty(AtomRange atoms);
 
   // Called before and after a host operation on the device's bytes, these make it act as if `bytes`
   // were coherent. They move single words rather than atoms, and lose no write of either side.

@@ -131,7 +131,7 @@ void CachedMemory::clear_dirty(uint64_t page, WordRange words) {
   }
 }
 
-void CachedMemory::excuse(AtomRange atoms) {
+void CachedMemory::forget_dirty(AtomRange atoms) {
   const WordRange words = words_in(atoms);
   const std::lock_guard lock(mutex_);
   for_each_slice(view_, words,

@@ -24,7 +24,7 @@ std::unique_ptr<Guard> DeviceGuards::make_guard(CheckedAllocation& memory, Side 
       Guard::Target{owner_, memory.cache(), side, handle_number(memory.handle),
                     host ? memory.mapped_bytes() : ByteRange{0, memory.size()},
                     host ? memory.mapped_origin() : memory.engine_address(),
-                    memory.unguarded_address(side), host && memory.survives_shelving()});
+                    memory.unguarded_address(side), host && memory.may_park_tables()});
 }
 
 void DeviceGuards::after_map(CheckedAllocation& memory) {

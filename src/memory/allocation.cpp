@@ -148,7 +148,7 @@ void Allocation::stop_tracking() {
     if (shared_) {
       DeviceMemory::shared_allocations().remove(*this);
     }
-    memory_.store_.set_tenant(*slab_, nullptr);
+    memory_.store_.set_owner(*slab_, nullptr);
     --tracked().ever_mapped;
   }
 }
@@ -217,7 +217,7 @@ void Allocation::begin_tracking(Serial seen) {
   if (shared_) {
     DeviceMemory::shared_allocations().add(*this);
   }
-  memory_.store_.set_tenant(*slab_, this);
+  memory_.store_.set_owner(*slab_, this);
   ++tracked().ever_mapped;
   tracked_ = true;
   take_device_writes(pages(), seen, [](PageRange) {});

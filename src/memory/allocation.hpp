@@ -98,7 +98,7 @@ class Allocation {
   std::byte* mapped_origin() const { return origin_; }
 
   // Whether sweeps still find the host's writes if a guard takes the mapping's page tables away.
-  bool survives_shelving() const { return !own_mapping_ && !shared_; }
+  bool may_park_tables() const { return !own_mapping_ && !shared_; }
 
   // Which bytes these are, if they lie in the mapping. Safe while another thread maps or unmaps.
   std::optional<ByteRange> find_mapped(const void* address, uint64_t size);

@@ -90,9 +90,9 @@ void BackingStore::discard(Slab& slab) {
   }
 }
 
-void BackingStore::set_tenant(Slab& slab, Allocation* tenant) {
+void BackingStore::set_owner(Slab& slab, Allocation* owner) {
   const std::lock_guard lock(mutex_);
-  slab.tenant = tenant;
+  slab.owner = owner;
 }
 
 PageTables& BackingStore::page_tables() {

@@ -31,9 +31,9 @@ class BackingStore {
   Lease lease(uint64_t pages, Chunk::Layout layout, Reuse reuse);
 
   // Makes sweeps visit the slab, or with null stop. Waits for a sweep that is under way.
-  void set_tenant(Slab& slab, Allocation* tenant);
+  void set_owner(Slab& slab, Allocation* owner);
 
-  // Visits the tenants' pages that `side` has touched since the last sweep began.
+  // Visits the pages of allocations that `side` has touched since the last sweep began.
   void sweep(Side side, Coherence coherence, Chunk::Visit visit);
 
   // Runs `use` with the lock that covers the page tables, and every TouchTracker of the device.

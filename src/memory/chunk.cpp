@@ -128,8 +128,8 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
     for (; entry != slabs_.end() && entry->first < run.end; ++entry) {
       const Slab& slab = entry->second;
       const PageRange part = run.intersect(PageRange::sized(slab.first, slab.page_count()));
-      if (slab.tenant != nullptr && !part.empty()) {
-        visit(*slab.tenant, {part.begin - slab.first, part.end - slab.first},
+      if (slab.owner != nullptr && !part.empty()) {
+        visit(*slab.owner, {part.begin - slab.first, part.end - slab.first},
               [&](PageRange hot) { keep(PageRange::sized(slab.first + hot.begin, hot.size())); });
       }
     }

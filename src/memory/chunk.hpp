@@ -39,7 +39,7 @@ struct Slab {
   Plane device;
   std::optional<Plane> view;      // For non-coherent memory.
   std::optional<Plane> baseline;  // For that, and for the snapshot of coherent memory.
-  Allocation* tenant = nullptr;
+  Allocation* owner = nullptr;
   asan::Poison engine_poison;
 };
 
@@ -71,7 +71,7 @@ class Chunk {
   std::byte* address_for(Side side, const Slab& slab) const;
   PageBits bits_of(const Slab& slab) const;
 
-  // Visits the tenants' pages that `side` has touched.
+  // Visits the pages of allocations that `side` has touched.
   void sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit);
 
   // Makes the next sweep for the host visit these pages of a slab.

@@ -51,7 +51,7 @@ Guard::Guard(const Target& target)
       traps_(pages_.end),
       traps_by_purpose_{PageSet(pages_.end), PageSet(pages_.end), PageSet(pages_.end)},
       readable_(pages_.end),
-      shelf_(target.origin, pages_.end),
+      parked_tables_(target.origin, pages_.end),
       states_(heap()) {
   const SignalSafeLock held(registry().lock);
   registry().add(*this);
@@ -87,7 +87,7 @@ void Guard::raise_around(PageRange pages, FunctionRef<void(Writers)> poison) {
   const SignalSafeLock held(registry().lock);
   const bool is_plain = special_pages_ == 0;
   // Protecting them once more closes any page that is open for a single step.
-  const bool shut = raise_locked(pages, target_.may_shelve && is_plain) && is_plain &&
+  const bool shut = raise_locked(pages, target_.may_park_tables && is_plain) && is_plain &&
                     pages_.contains(pages) && protect(pages, Access::kShut);
   raise_for_cache(pages);
   poison(shut ? Writers::kNone : Writers::kPossible);
@@ -158,7 +158,7 @@ ByteRange Guard::trapped_among(ByteRange bytes) const {
   return mask != trapped_bytes_->end() ? mask->second.within(page, bytes) : ByteRange{};
 }
 
-bool Guard::raise_locked(PageRange pages, bool shelve) {
+bool Guard::raise_locked(PageRange pages, bool park_tables) {
   pages = pages.intersect(pages_);
   if (pages.empty()) {
     return false;
@@ -177,8 +177,8 @@ bool Guard::raise_locked(PageRange pages, bool shelve) {
   const int64_t runs_before = runs_near(pages);
   bool failed = false;
   raised_.for_each_gap(pages, [&](PageRange gap) {
-    if (shelve) {
-      shelf_.take(gap);
+    if (park_tables) {
+      parked_tables_.park(gap);
     }
     failed = !protect(gap, Access::kShut) || failed;
   });
@@ -364,7 +364,7 @@ bool Guard::protect(PageRange pages, Access access) {
 
 bool Guard::set_protection(PageRange pages, int protection) {
   if (protection != PROT_NONE) {
-    shelf_.put_back(pages);
+    parked_tables_.put_back(pages);
   }
   const ByteRange bytes = bytes_of(pages);
   return arch::raw_system_call(SYS_mprotect, address_of(target_.origin) + bytes.begin, bytes.size(),

@@ -9,7 +9,7 @@
 #include "memory/chunk.hpp"
 #include "report/stack.hpp"
 #include "watch/guard_registry.hpp"
-#include "watch/shelf.hpp"
+#include "watch/parked_page_tables.hpp"
 
 namespace vkstale {
 
@@ -80,7 +80,7 @@ class Guard final : public PageGuard {
     ByteRange mapped;
     std::byte* origin;     // Where the mapping has, or would have, the allocation's first byte.
     std::byte* unguarded;  // The same in a mapping that is never guarded.
-    bool may_shelve;       // Whether page tracking can do without the mapping's page tables.
+    bool may_park_tables;  // Whether page tracking can do without the mapping's page tables.
   };
 
   // Whoever finds the cache busy lets go of the lock and tries again, this often at most.
@@ -154,7 +154,7 @@ class Guard final : public PageGuard {
   };
   enum class Access { kShut, kOpen };
 
-  bool raise_locked(PageRange pages, bool shelve);
+  bool raise_locked(PageRange pages, bool park_tables);
   void raise_for_cache(PageRange pages);
   void lift_locked(Trap purpose, PageRange pages);
   PageSet& traps_for(Trap purpose) { return traps_by_purpose_[static_cast<size_t>(purpose)]; }
@@ -171,7 +171,7 @@ class Guard final : public PageGuard {
   std::array<PageSet, kTrapPurposes> traps_by_purpose_;
   PageSet readable_;  // Raised pages that open_for_reading() has opened.
   const PageMasks* trapped_bytes_ = nullptr;
-  Shelf shelf_;
+  ParkedPageTables parked_tables_;
   std::pmr::vector<PageState> states_;  // Empty until it is first needed.
   uint64_t special_pages_ = 0;
   std::atomic<bool> any_raised_ = false;

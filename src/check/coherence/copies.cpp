@@ -20,7 +20,7 @@ void judge_copies(Work& work, const AllocationTable& allocations, Findings& find
       if (!bytes.empty()) {
         work.reads_unflushed_bytes = true;
         findings.missing_flush(memory, bytes, read.command, work.submit_stack());
-        memory.cache()->excuse(memory.cache()->atoms_touching(bytes));
+        memory.cache()->forget_dirty(memory.cache()->atoms_touching(bytes));
       }
     });
   }

@@ -162,7 +162,7 @@ void Races::judge_transfer(const Work& work, const TransferAccess& transfer, boo
   transfer.memory.visit(context_.allocations, [&](CheckedAllocation& memory) {
     const ByteRange unflushed = reads ? find_unflushed(memory, transfer.bytes) : ByteRange{};
     if (!unflushed.empty()) {
-      memory.cache()->excuse(memory.cache()->atoms_touching(unflushed));
+      memory.cache()->forget_dirty(memory.cache()->atoms_touching(unflushed));
     }
     // A flush that comes after the submit has been reported as missing.
     if (memory.cache() != nullptr && work.reads_unflushed_bytes) {

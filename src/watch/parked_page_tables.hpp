@@ -11,17 +11,17 @@
 namespace vkstale {
 
 // The page tables that have been moved out of one shared mapping. The mapping shows the same bytes
-// without them, but not which pages were touched. All shelves need the same lock.
-class Shelf {
+// without them, but not which pages were touched. All of these need the same lock.
+class ParkedPageTables {
  public:
   // `origin` is the address of page 0.
-  Shelf(std::byte* origin, uint64_t pages)
+  ParkedPageTables(std::byte* origin, uint64_t pages)
       : origin_(origin), places_(pages / table_pages(), heap()) {}
-  Shelf(const Shelf&) = delete;
+  ParkedPageTables(const ParkedPageTables&) = delete;
 
-  // Takes what it can of the tables that lie wholly in `pages`, which are about to be made
+  // Moves out what it can of the tables that lie wholly in `pages`, which are about to be made
   // inaccessible. Before Linux 5.13 that is none. Tables that the program has locked stay.
-  void take(PageRange pages);
+  void park(PageRange pages);
 
   // Puts back each table that `pages` touch: accessible if it lies wholly in them, and otherwise
   // inaccessible. Safe in a signal handler.

@@ -1,4 +1,4 @@
-#include "watch/shelf.hpp"
+#include "watch/parked_page_tables.hpp"
 
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -10,8 +10,8 @@ namespace vkstale {
 namespace {
 
 // Each costs one of the process's kernel mappings.
-constexpr int kMostShelvedTables = 1024;
-int shelved_tables = 0;
+constexpr int kMostParkedTables = 1024;
+int parked_count = 0;
 
 // Null if it fails. The C library's mremap() may pass `to` on only with MREMAP_FIXED.
 std::byte* move_table(std::byte* from, void* to, int flags) {
@@ -28,10 +28,10 @@ bool is_locked(std::byte* table) {
 
 }  // namespace
 
-void Shelf::take(PageRange pages) {
+void ParkedPageTables::park(PageRange pages) {
   const uint64_t end = pages.end / table_pages();
   for (uint64_t table = divide_up(pages.begin, table_pages()); table < end; ++table) {
-    if (shelved_tables == kMostShelvedTables) {
+    if (parked_count == kMostParkedTables) {
       return;
     }
     // Some kernels would count it against RLIMIT_MEMLOCK once more at each move.
@@ -41,18 +41,18 @@ void Shelf::take(PageRange pages) {
     // The new address is only a hint. A fixed one would be unmapped even by a move that fails.
     places_[table] =
         move_table(table_address(table), free_table_address(table_size()), MREMAP_DONTUNMAP);
-    shelved_tables += places_[table] != nullptr ? 1 : 0;
+    parked_count += places_[table] != nullptr ? 1 : 0;
   }
 }
 
-void Shelf::put_back(PageRange pages) {
+void ParkedPageTables::put_back(PageRange pages) {
   const uint64_t end = std::min(places_.size(), divide_up(pages.end, table_pages()));
   for (uint64_t table = pages.begin / table_pages(); table < end; ++table) {
     std::byte* place = std::exchange(places_[table], nullptr);
     if (place == nullptr) {
       continue;
     }
-    --shelved_tables;
+    --parked_count;
     const bool whole = pages.contains(PageRange::sized(table * table_pages(), table_pages()));
     const bool ready = whole || mprotect(place, table_size(), PROT_NONE) == 0;
     // The kernel refuses when mappings run short, before it changes anything. Faults then rebuild

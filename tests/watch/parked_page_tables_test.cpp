@@ -1,4 +1,4 @@
-#include "watch/shelf.hpp"
+#include "watch/parked_page_tables.hpp"
 
 #include <gtest/gtest.h>
 #include <sys/mman.h>
@@ -12,12 +12,12 @@ namespace {
 
 using Runs = std::pmr::vector<PageRange>;
 
-class Shelving : public testing::Test {
+class ParkingOfTables : public testing::Test {
  protected:
   static inline const PageRange kAll{0, 3 * table_pages()};
 
-  Shelving() { std::fill_n(mapping_.data(), mapping_.size(), std::byte{7}); }
-  ~Shelving() override { shelf_.put_back(kAll); }
+  ParkingOfTables() { std::fill_n(mapping_.data(), mapping_.size(), std::byte{7}); }
+  ~ParkingOfTables() override { parked_tables_.put_back(kAll); }
 
   Runs present() {
     Runs runs;
@@ -29,40 +29,40 @@ class Shelving : public testing::Test {
   Mapping mapping_ =
       Mapping::shared_on_table(FilePlace{file_.grow_to(3 * table_size())}, 3 * table_size());
   PageTables tables_{PageTracking::kScan};
-  Shelf shelf_{mapping_.data(), kAll.end};
+  ParkedPageTables parked_tables_{mapping_.data(), kAll.end};
 };
 
-TEST_F(Shelving, TakesOnlyWholeTablesAndPutsThemBackAsTheyWere) {
-  shelf_.take({1, kAll.end - 1});
+TEST_F(ParkingOfTables, TakesOnlyWholeTablesAndPutsThemBackAsTheyWere) {
+  parked_tables_.park({1, kAll.end - 1});
   EXPECT_EQ(present(), (Runs{{0, table_pages()}, {2 * table_pages(), kAll.end}}));
-  shelf_.put_back(kAll);
+  parked_tables_.put_back(kAll);
   EXPECT_EQ(present(), Runs{kAll});
 }
 
-TEST_F(Shelving, KeepsWhatIsWrittenMeanwhile) {
-  shelf_.take(kAll);
+TEST_F(ParkingOfTables, KeepsWhatIsWrittenMeanwhile) {
+  parked_tables_.park(kAll);
   EXPECT_EQ(mapping_.data()[0], std::byte{7});
   mapping_.data()[0] = std::byte{8};
-  shelf_.put_back(kAll);
+  parked_tables_.put_back(kAll);
   EXPECT_EQ(mapping_.data()[0], std::byte{8});
 }
 
-TEST_F(Shelving, LeavesATableThatTheProgramHasLocked) {
+TEST_F(ParkingOfTables, LeavesATableThatTheProgramHasLocked) {
   // A sanitizer's mlock() does nothing.
   ASSERT_EQ(mlock2(mapping_.data() + table_size(), table_size(), 0), 0);
-  shelf_.take(kAll);
+  parked_tables_.park(kAll);
   EXPECT_EQ(present(), (Runs{{table_pages(), 2 * table_pages()}}));
 }
 
-TEST_F(Shelving, ChangesNothingWhenAddressSpaceIsShort) {
+TEST_F(ParkingOfTables, ChangesNothingWhenAddressSpaceIsShort) {
   rlimit usual{};
   ASSERT_EQ(getrlimit(RLIMIT_AS, &usual), 0);
   const rlimit none{0, usual.rlim_max};
-  shelf_.take({0, table_pages()});
+  parked_tables_.park({0, table_pages()});
 
   ASSERT_EQ(setrlimit(RLIMIT_AS, &none), 0);
-  shelf_.take({table_pages(), kAll.end});
-  shelf_.put_back({0, table_pages()});
+  parked_tables_.park({table_pages(), kAll.end});
+  parked_tables_.put_back({0, table_pages()});
   ASSERT_EQ(setrlimit(RLIMIT_AS, &usual), 0);
   EXPECT_EQ(present(), Runs{kAll});
 }
