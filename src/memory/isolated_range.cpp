@@ -40,12 +40,16 @@ IsolatedRange::IsolatedRange(ByteRange bytes)
   const ByteRange pages = whole_pages(bytes);
   const uint64_t earliest = addresses().begin + red_zone_before(pages) - pages.begin;
   origin_ = reservation_.data() + (align_up(earliest, alignment_for(pages)) - addresses().begin);
+}
 
+// Call it after each mmap(), which newer releases of AddressSanitizer take to clear the poison.
+void IsolatedRange::poison_surroundings() {
+  const ByteRange pages = whole_pages(bytes_);
   // AddressSanitizer's own red zones are shorter than a page. Farther out, the access faults.
   constexpr auto kOverflow = asan::Error::kHeapBufferOverflow;
-  before_.set(origin_ + pages.begin - page_size(), page_size() + bytes.begin - pages.begin,
+  before_.set(origin_ + pages.begin - page_size(), page_size() + bytes_.begin - pages.begin,
               kOverflow);
-  after_.set(origin_ + bytes.end, pages.end - bytes.end + page_size(), kOverflow);
+  after_.set(origin_ + bytes_.end, pages.end - bytes_.end + page_size(), kOverflow);
 }
 
 ByteRange IsolatedRange::pages_in_reservation() const {
@@ -60,16 +64,24 @@ ByteRange IsolatedRange::addresses_of_pages() const {
 
 bool IsolatedRange::open(FilePlace source) {
   inside_.clear();
-  return reservation_.replace_with_shared(pages_in_reservation(),
-                                          source + whole_pages(bytes_).begin);
+  const bool opened =
+      reservation_.replace_with_shared(pages_in_reservation(), source + whole_pages(bytes_).begin);
+  poison_surroundings();
+  return opened;
 }
 
 bool IsolatedRange::close() {
-  return reservation_.replace_with_reserved(pages_in_reservation());
+  return make_inaccessible(pages_in_reservation());
 }
 
 bool IsolatedRange::close_with_red_zones() {
-  return reservation_.replace_with_reserved({0, reservation_.size()});
+  return make_inaccessible({0, reservation_.size()});
+}
+
+bool IsolatedRange::make_inaccessible(ByteRange part) {
+  const bool replaced = reservation_.replace_with_reserved(part);
+  poison_surroundings();
+  return replaced;
 }
 
 void IsolatedRange::leave_reserved() {

@@ -38,6 +38,8 @@ class IsolatedRange {
 
  private:
   ByteRange pages_in_reservation() const;
+  bool make_inaccessible(ByteRange part);
+  void poison_surroundings();
 
   ByteRange bytes_;
   Mapping reservation_;

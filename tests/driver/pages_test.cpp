@@ -130,6 +130,7 @@ class Footprint : public testing::Test {
 };
 
 TEST_F(Footprint, PagesThatNobodyTouchedCostNothing) {
+  const int64_t shared_before = shared_memory_used();
   const MappedBuffer buffer(device, kGiB - kMiB);
   const MappedBuffer coherent(device, kGiB - kMiB, MemoryKind::kCoherent);
   buffer.fill(7, 0, 2 * kMiB);
@@ -137,7 +138,7 @@ TEST_F(Footprint, PagesThatNobodyTouchedCostNothing) {
   fill_on_device(device, buffer, 8, kGiB / 2, 2 * kMiB);
   buffer.invalidate();
   EXPECT_EQ(buffer.read(kGiB / 2), 8U);
-  EXPECT_GE(growth_in_mib(), 4);
+  EXPECT_GE(shared_memory_used() - shared_before, static_cast<int64_t>(4 * kMiB));
   EXPECT_LE(growth_in_mib(), 32);
 }
 

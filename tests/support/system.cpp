@@ -73,11 +73,15 @@ uint64_t address_space_used() {
   return bytes_after(read_file("/proc/self/status"), "VmSize:");
 }
 
-int64_t memory_used() {
+int64_t shared_memory_used() {
   const std::string totals = read_file("/proc/self/smaps_rollup");
-  const int64_t shared = std::max(bytes_after(totals, "Pss_Shmem:"), bytes_in_memory_files());
+  return std::max(bytes_after(totals, "Pss_Shmem:"), bytes_in_memory_files());
+}
+
+int64_t memory_used() {
   // A sanitizer's shadow and quarantine would drown the private pages that we want to count.
-  return kSanitized ? shared : shared + bytes_after(totals, "Pss_Anon:");
+  return shared_memory_used() +
+         (kSanitized ? 0 : bytes_after(read_file("/proc/self/smaps_rollup"), "Pss_Anon:"));
 }
 
 void stay_on_this_core() {

@@ -26,6 +26,8 @@ uint64_t address_space_used();
 
 // The bytes of memory that the process keeps alive, each counted once, mapped or not.
 int64_t memory_used();
+// The part of it that lies in files. An allocator may give private pages back at any moment.
+int64_t shared_memory_used();
 
 // Binds the calling thread, and the threads that it starts from now on.
 void stay_on_this_core();
