@@ -10,6 +10,7 @@
 #include <mutex>
 #include <new>
 
+#include "base/address.hpp"
 #include "base/heap.hpp"
 
 namespace vkstale {
@@ -39,10 +40,6 @@ LiveMappings& live() {
 [[maybe_unused]] const int kMappingsSurviveFork = pthread_atfork(
     [] { live().mutex.lock(); }, [] { live().mutex.unlock(); }, [] { live().mutex.unlock(); });
 
-uintptr_t to_integer(const void* address) {
-  return reinterpret_cast<uintptr_t>(address);
-}
-
 constexpr int kReadWrite = PROT_READ | PROT_WRITE;
 constexpr int kAnonymous = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
 
@@ -67,13 +64,13 @@ void* free_table_address(uint64_t size) {
     return nullptr;
   }
   munmap(found, room);
-  return reinterpret_cast<void*>(align_up(to_integer(found), table_size()));
+  return reinterpret_cast<void*>(align_up(address_of(found), table_size()));
 }
 
 Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags, int protection) {
   LiveMappings& mappings = live();
   const std::lock_guard lock(mappings.mutex);
-  if ((flags & MAP_FIXED) != 0 && mappings.overlap(ByteRange::sized(to_integer(address), size))) {
+  if ((flags & MAP_FIXED) != 0 && mappings.overlap(ByteRange::sized(address_of(address), size))) {
     return;
   }
 
@@ -84,7 +81,7 @@ Mapping::Mapping(void* address, FilePlace place, uint64_t size, int flags, int p
   if (mapped == MAP_FAILED) {
     throw std::bad_alloc();
   }
-  entry.key() = to_integer(mapped);
+  entry.key() = address_of(mapped);
   mappings.sizes.insert(std::move(entry));
 
   if (protection != PROT_NONE) {
@@ -98,7 +95,7 @@ Mapping::~Mapping() {
   if (data_ != nullptr) {
     const std::lock_guard lock(live().mutex);
     munmap(data_, size_);
-    live().sizes.erase(to_integer(data_));
+    live().sizes.erase(address_of(data_));
   }
 }
 
@@ -146,7 +143,7 @@ void Mapping::leave_reserved(ByteRange part) {
       munmap(data_ + rest.begin, rest.size());
     }
   }
-  live().sizes.erase(to_integer(data_));
+  live().sizes.erase(address_of(data_));
   data_ = nullptr;
   size_ = 0;
 }
