@@ -12,6 +12,7 @@ base_lib = static_library(
   'heap.cpp',
   'log.cpp',
   'text_file.cpp',
+  'unchecked_bytes.cpp',
   'mapping.cpp',
   'older_glibc.cpp',
   'own_threads.cpp',

@@ -9,6 +9,7 @@
 
 #include "arch/cpu.hpp"
 #include "base/address.hpp"
+#include "base/unchecked_bytes.hpp"
 
 namespace vkstale {
 namespace {
@@ -22,14 +23,6 @@ bool copy_through_kernel(uintptr_t address, std::span<std::byte> bytes) {
   const long copied = arch::raw_system_call(SYS_process_vm_readv, gettid(), address_of(&to), 1,
                                             address_of(&from), 1);
   return copied == static_cast<long>(bytes.size());
-}
-
-// Not memcpy(), which a sanitizer would check: the bytes between variables belong to nobody.
-[[gnu::no_sanitize_address, gnu::no_sanitize_thread]] void copy_unchecked(
-    const volatile std::byte* from, std::byte* to, size_t size) {
-  for (size_t index = 0; index < size; ++index) {
-    to[index] = from[index];
-  }
 }
 
 }  // namespace
@@ -80,7 +73,7 @@ size_t SafeMemory::read_some(uintptr_t address, std::span<std::byte> bytes) {
       break;
     }
     const size_t size = std::min(bytes.size() - done, kBlockSize - offset);
-    copy_unchecked(block + offset, bytes.data() + done, size);
+    copy_unchecked(block + offset, bytes.subspan(done, size));
     done += size;
   }
   return done;

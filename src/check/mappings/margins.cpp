@@ -1,6 +1,6 @@
 #include "check/mappings/margins.hpp"
 
-#include <cstring>
+#include "base/unchecked_bytes.hpp"
 
 namespace vkstale {
 
@@ -12,8 +12,14 @@ std::array<ByteRange, 2> Margins::around(ByteRange mapped) {
 Margins::Margins(Allocation& memory, const EngineActivity& engine)
     : memory_(memory), engine_(engine), copied_at_(engine.mark()) {
   const auto [before, after] = around(memory.mapped_bytes());
-  margins_ = {Margin{after, {content() + after.begin, content() + after.end}},
-              Margin{before, {content() + before.begin, content() + before.end}}};
+  margins_ = {Margin{after, copy_of(after)}, Margin{before, copy_of(before)}};
+}
+
+// The engine may be writing these bytes.
+std::vector<std::byte> Margins::copy_of(ByteRange bytes) const {
+  std::vector<std::byte> copy(bytes.size());
+  copy_unchecked(content() + bytes.begin, copy);
+  return copy;
 }
 
 bool Margins::are_shared_with_engine() const {
@@ -28,11 +34,10 @@ ByteRange Margins::take_host_writes() {
   const EngineActivity::Mark mark = engine_.mark();
   ByteRange written;
   for (Margin& margin : margins_) {
-    const std::byte* first = content() + margin.bytes.begin;
-    if (margin.copy.empty() || std::memcmp(margin.copy.data(), first, margin.copy.size()) == 0) {
+    if (equals_unchecked(content() + margin.bytes.begin, margin.copy)) {
       continue;
     }
-    std::vector<std::byte> now(first, first + margin.copy.size());
+    std::vector<std::byte> now = copy_of(margin.bytes);
     const bool was_engine_idle =
         copied_at_ != EngineActivity::kBusy && copied_at_ == engine_.mark();
     written = written.empty() ? find_host_writes(margin, now, was_engine_idle) : written;
@@ -71,7 +76,7 @@ void Margins::forget_device_writes() {
   for (Margin& margin : margins_) {
     const ByteRange real = margin.bytes.intersect({0, memory_.size()});
     if (!real.empty() && memory_.device_may_write(real.begin / page_size())) {
-      std::memcpy(margin.copy.data(), content() + real.begin, real.size());
+      copy_unchecked(content() + real.begin, std::span(margin.copy).first(real.size()));
     }
   }
 }

@@ -56,6 +56,7 @@ class Margins {
   };
 
   const std::byte* content() const { return memory_.unguarded_address(Side::kHost); }
+  std::vector<std::byte> copy_of(ByteRange bytes) const;
   ByteRange find_host_writes(const Margin& margin, const std::vector<std::byte>& now,
                              bool was_engine_idle);
 
