@@ -41,20 +41,33 @@ size_t printable_length(std::string_view text) {
   return code >= kSmallestOfLength[length] && is_printable(code) ? length : 0;
 }
 
+// How many bytes at the start of `text` can be printed as they are.
+size_t printable_prefix(std::string_view text) {
+  size_t size = 0;
+  while (size < text.size()) {
+    const bool is_plain_ascii = ' ' <= text[size] && text[size] <= '~';
+    const size_t length = is_plain_ascii ? 1 : printable_length(text.substr(size));
+    if (length == 0) {
+      break;
+    }
+    size += length;
+  }
+  return size;
+}
+
 }  // namespace
 
 std::string printable(std::string_view text) {
   std::string result;
-  while (!text.empty()) {
-    if (const size_t length = printable_length(text)) {
-      result += text.substr(0, length);
-      text.remove_prefix(length);
-    } else {
-      result += fmt::format("\\x{:02x}", static_cast<uint8_t>(text.front()));
-      text.remove_prefix(1);
+  while (true) {
+    const size_t good = printable_prefix(text);
+    result += text.substr(0, good);
+    if (good == text.size()) {
+      return result;
     }
+    result += fmt::format("\\x{:02x}", static_cast<uint8_t>(text[good]));
+    text.remove_prefix(good + 1);
   }
-  return result;
 }
 
 std::string printable_lines(std::string_view text) {
