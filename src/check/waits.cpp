@@ -72,7 +72,7 @@ VkResult Submissions::wait(std::span<const SyncPoint> points, bool for_all, uint
     bool needs_more = timeout != 0;
     for (const Serial serial : signallers()) {
       if (timeout == 0) {
-        late_->poll(lock, serial);
+        late_->poll(lock, std::span(&serial, 1));
       } else if (needs_more && late_->has(serial)) {
         needs_more = !late_->run(lock, serial, deadline) || for_all;
       }
@@ -92,9 +92,7 @@ VkResult Submissions::poll(uint64_t object, FunctionRef<VkResult()> ask) {
     return ask();
   }
   Lock lock(mutex_);
-  for (const Serial serial : log_.signallers_of(object)) {
-    late_->poll(lock, serial);
-  }
+  late_->poll(lock, log_.signallers_of(object));
   lock.unlock();
   const VkResult result = ask();
   lock.lock();

@@ -127,23 +127,34 @@ void LateQueue::run_oldest_soon() {
   }
 }
 
-void LateQueue::poll(Lock& lock, Serial target) {
-  const auto found = held_.find(target);
-  if (found == held_.end() || found->second.is_wanted) {
-    return;
+// Only the first that is held counts the poll. The host may be waiting for no more than that one,
+// and must then still find the later ones in flight.
+void LateQueue::poll(Lock& lock, std::span<const Serial> targets) {
+  bool is_counted = false;
+  for (const Serial target : targets) {
+    const auto found = held_.find(target);
+    if (found == held_.end() || !found->second.runnable_since) {
+      continue;
+    }
+    Held& held = found->second;
+    const Time now = Clock::now();
+    const bool is_first = !std::exchange(is_counted, true);
+    if (held.is_wanted) {
+      continue;
+    }
+    if (is_first && count_poll(held, now)) {
+      run(lock, target, now + kPatienceOfAPoll);
+    } else if (now - *held.runnable_since > kAgeToRunAtFirstPoll) {
+      run(lock, target, now + kPatienceOfAPoll, Cause::kTimer);
+    }
   }
-  Held& held = found->second;
-  const Time now = Clock::now();
-  if (!held.runnable_since) {
-    return;
-  }
+}
+
+// True once the polls amount to a loop.
+bool LateQueue::count_poll(Held& held, Time now) {
   held.first_polled_at = ++held.polls == 1 ? now : held.first_polled_at;
-  if (held.polls >= kPollsOfATightLoop ||
-      (held.polls >= kPollsOfALoop && now - held.first_polled_at > kTimeOfALoop)) {
-    run(lock, target, now + kPatienceOfAPoll);
-  } else if (now - *held.runnable_since > kAgeToRunAtFirstPoll) {
-    run(lock, target, now + kPatienceOfAPoll, Cause::kTimer);
-  }
+  return held.polls >= kPollsOfATightLoop ||
+         (held.polls >= kPollsOfALoop && now - held.first_polled_at > kTimeOfALoop);
 }
 
 void LateQueue::run_runnable(Lock& lock) {

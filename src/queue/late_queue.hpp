@@ -80,8 +80,9 @@ class LateQueue {
   // The same without waiting at all.
   void run_soon(Serial target);
   void run_oldest_soon();
-  // The first few polls of new work find it still held, as they would on a real device.
-  void poll(Lock& lock, Serial target);
+  // The first few polls of new work find it still held, as they would on a real device. `targets`
+  // are all that signal the polled object, in order.
+  void poll(Lock& lock, std::span<const Serial> targets);
   // Runs all that is held now and not blocked.
   void run_runnable(Lock& lock);
 
@@ -108,6 +109,7 @@ class LateQueue {
     bool is_wanted = false;
   };
 
+  static bool count_poll(Held& held, Time now);
   bool advance(Lock& lock, Serial target, Time deadline, Cause cause);
   void start(Lock& lock, Serial serial, Cause cause);
   bool finish_running(Lock& lock, Time deadline);

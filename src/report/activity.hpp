@@ -44,7 +44,7 @@ namespace vkstale {
     "a submission went to the engine at once, so its races were not checked")                      \
   X(kHostReadsNotWatched, "host-reads-not-watched",                                                \
     "the host's reads were not watched while work was held, because the budget of "                \
-    "faults was used up")                                                                          \
+    "faults was used up, or the host wrote to the same page")                                      \
   X(kReadMayBePoll, "read-may-be-poll",                                                            \
     "the host read bytes that were in flight, perhaps to poll them")                               \
   X(kTooManyMappings, "too-many-mappings",                                                         \

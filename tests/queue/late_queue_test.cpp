@@ -133,8 +133,8 @@ TEST_F(HoldingQueue, RunsWorkThatIsPolledButNeverBlockedWork) {
   const Serial free = hold({.queue = 1});
   const Serial blocked = hold_blocked(2);
   while (started.empty()) {
-    late.poll(lock, blocked);
-    late.poll(lock, free);
+    late.poll(lock, std::array{blocked});
+    late.poll(lock, std::array{free});
   }
   EXPECT_THAT(started, ElementsAre(free));
 }
@@ -144,7 +144,7 @@ TEST_F(HoldingQueue, LeavesNewWorkHeldAtItsFirstPoll) {
   bool stayed_held = false;
   for (int attempt = 0; attempt < 100 && !stayed_held; ++attempt) {
     const Serial serial = hold();
-    late.poll(lock, serial);
+    late.poll(lock, std::array{serial});
     stayed_held = late.has(serial);
   }
   EXPECT_TRUE(stayed_held);
@@ -238,7 +238,7 @@ TEST_F(HoldingQueue, RunsEachSubmissionOnceAndAloneForSeveralThreads) {
     for (size_t round = 0; round < kRounds; ++round) {
       LateQueue::Lock own(mutex);
       const Serial serial = hold({.queue = queue});
-      late.poll(own, serial - 1);
+      late.poll(own, std::array{serial - 1});
       if (round % 3 == 0) {
         late.run_soon(serial);
       }

@@ -66,6 +66,31 @@ TEST_P(ReadInFlight, IsFoundInAMemcpyOfTheOutputOfAShader) {
   EXPECT_TRUE(found_only(device, "read-in-flight"));
 }
 
+TEST_P(ReadInFlight, IsFoundInALongReadOfWhichAShaderWritesLittle) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.destination_offset = 1000});
+  while_in_flight([&] {
+    for (VkDeviceSize offset = 0; offset < 2000; offset += 4) {
+      data.read(offset);
+    }
+  });
+  EXPECT_TRUE(found_at("read-in-flight", 1000, 4));
+}
+
+TEST_P(ReadInFlight, IsFoundInAPageThatHoldsTheInputOfALaterShader) {
+  const Adder adder(device, data, data);
+  Frame next(device);
+  adder.dispatch(commands, {.destination_offset = 1024});
+  adder.dispatch(next.commands, {.source_offset = 256, .destination_offset = 2048}).host_barrier();
+  while_in_flight([&] {
+    publish(data, 256, 7);
+    next.submit();
+    fetch(data, 1024);
+  });
+  next.finish();
+  EXPECT_TRUE(found_at("read-in-flight", 1024, 4));
+}
+
 INSTANTIATE_TEST_SUITE_P(Maps, ReadInFlight, testing::ValuesIn(kAllMaps), kByName);
 
 using MissingHostBarrier = RaceScene;

@@ -40,6 +40,28 @@ TEST_P(WriteInFlight, IsFoundInTheLastByteOfACopy) {
   EXPECT_TRUE(found_at("write-in-flight", 100, 1));
 }
 
+TEST_P(WriteInFlight, IsFoundThoughAnEarlierCopyOfOtherBytesEndsFirst) {
+  Commands(device).copy(data, result, kSize).host_barrier().run();
+  Frame earlier(device);
+  earlier.commands.fill(result, 1, kPage, kAtom).host_barrier();
+  copy_a_page();
+  earlier.submit();
+  race_at(data, kPage + 8);
+  EXPECT_TRUE(found_at("write-in-flight", kPage + 8, 4));
+}
+
+TEST_P(WriteInFlight, IsFoundAfterAPollForAnEarlierValueOfTheSameTimeline) {
+  const Timeline timeline(device);
+  Commands earlier(device);
+  earlier.barrier().submit({.signal = timeline, .signal_value = 1});
+  commands.copy(data, result, kAtom).host_barrier().submit({.signal = timeline, .signal_value = 2});
+  while (timeline.value() == 0) {
+  }
+  publish(data, 8, 0x07070707);
+  timeline.wait(2);
+  EXPECT_TRUE(found_at("write-in-flight", 8, 4));
+}
+
 TEST_P(WriteInFlight, IsFoundInTheDestinationOfAFill) {
   commands.fill(data, 9, kPage, kAtom);
   race_at(data, kPage + 8);

@@ -10,10 +10,10 @@
 namespace vkstale {
 namespace {
 
-// How many accesses to one page are let through alone, from one submit to the next.
+// How many accesses to one page are let through alone, from one submit to the next. The larger
+// number covers each word of 4 KiB.
 constexpr size_t kAccessesInAPage = 16;
-constexpr size_t kAccessesInAPageForOrigins = 1024;
-
+constexpr size_t kAccessesInAPageIfThorough = 1024;
 // A program may poll a few flags. One that reads more than this is reading data.
 constexpr size_t kMostSuspectedReads = 16;
 constexpr size_t kMostPolledOffsets = 4096;
@@ -39,17 +39,7 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
   judge_unordered(memory, access);
 
   const uint64_t page = access.bytes.begin / page_size();
-  budget_.spend();
-  if (!record(memory, access)) {
-    state.pages_given_up.insert(page);
-  }
-  if (budget_.is_spent() && !context_.origins && !state.traps_writes &&
-      state.pages_too_costly.insert(page).second) {
-    reporter::count(Gap::kHostReadsNotWatched);
-  }
-  if (--state.traps_left <= 0) {
-    state.traps_reads = state.traps_writes = false;
-  }
+  pay_for_trap(state, page, record(memory, access));
   if (is_running_) {
     // A trap that went up again now would hide that the host could write meanwhile.
     const bool keeps = !access.writes && !state.pages_given_up.contains(page);
@@ -58,6 +48,26 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
     update(memory);
   }
   return outcome;
+}
+
+// Gives up the page's trap, or all of the allocation's, once they have cost what they are worth.
+void HostTraps::pay_for_trap(RaceState& state, uint64_t page, bool is_page_worth_more) {
+  budget_.spend();
+  bool loses_reads = false;
+  if (!is_page_worth_more && state.pages_given_up.insert(page).second) {
+    loses_reads = state.traps_reads;
+  }
+  if (budget_.is_spent() && !context_.origins && !state.traps_writes &&
+      state.pages_too_costly.insert(page).second) {
+    loses_reads = true;
+  }
+  if (!is_thorough() && --state.traps_left <= 0) {
+    loses_reads = loses_reads || state.traps_reads;
+    state.traps_reads = state.traps_writes = false;
+  }
+  if (loses_reads) {
+    reporter::count(Gap::kHostReadsNotWatched);
+  }
 }
 
 // One line that reads one address again, with no submit or finished work in between.
@@ -110,16 +120,16 @@ void HostTraps::judge_pending(CheckedAllocation& memory, const GuardedAccess& ac
   }
 }
 
-// Any other thread may be asleep between two reads of its flag.
-bool HostTraps::was_no_poll(pid_t reading_thread, pid_t asking_thread) {
-  return reading_thread == asking_thread || tgkill(getpid(), reading_thread, 0) != 0;
+// Any other thread may be asleep between two reads of its flag, or in the middle of a write.
+bool HostTraps::is_past(pid_t accessing_thread, pid_t asking_thread) {
+  return accessing_thread == asking_thread || tgkill(getpid(), accessing_thread, 0) != 0;
 }
 
 void HostTraps::settle(CheckedAllocation& memory, PendingWrite& pending, pid_t asking_thread) {
   pending.is_settled = true;
   for (const PendingWrite::SuspectedRead& read : std::exchange(pending.reads, {})) {
     reporter::withdraw(read.token);
-    if (was_no_poll(read.thread, asking_thread)) {
+    if (is_past(read.thread, asking_thread)) {
       context_.findings.read_in_flight(memory, overlap_of(pending.bytes, read.bytes), *pending.work,
                                        read.stack);
     } else {
@@ -156,7 +166,7 @@ bool HostTraps::record(CheckedAllocation& memory, const GuardedAccess& access) {
   const ByteRange bytes =
       access.writes && access.wholesale ? bytes_of(pages_touching(access.bytes)) : access.bytes;
   const PageRange pages = pages_touching(bytes);
-  const size_t most = context_.origins ? kAccessesInAPageForOrigins : kAccessesInAPage;
+  const size_t most = is_thorough() ? kAccessesInAPageIfThorough : kAccessesInAPage;
   bool has_room = true;
   for (uint64_t page = pages.begin; page < pages.end; ++page) {
     std::vector<HostAccess>& accesses = state.accesses[page];

@@ -123,9 +123,7 @@ void HostTraps::speculate(CheckedAllocation& memory, bool may_spend) {
   if (shaders_in_flight_ > 0 && may_spend && !has_unseen_calls()) {
     for_each_shader_output(memory, [&](ByteRange) { state.traps_reads = true; });
   }
-  state.traps_left = context_.origins     ? INT32_MAX
-                     : state.traps_writes ? kTrapsAfterARace
-                                          : kTrapsOnABudget;
+  state.traps_left = state.traps_writes ? kTrapsAfterARace : kTrapsOnABudget;
   state.pages_given_up.clear();
   state.pages_too_costly.clear();
   if (state.traps_reads || state.traps_writes) {
@@ -208,17 +206,18 @@ void HostTraps::before_start(const Work& work, bool is_needed) {
   }
 }
 
-// A write by the host may still be on its way into a page that has had one.
+// Another thread's write may still be on its way into a page, and would pass for the device's.
 void HostTraps::watch_reads(const Work& work, CheckedAllocation& memory, pid_t asking_thread) {
   const auto is_in_flight = [&](const HostAccess& access) { return access.stamp > work.stamp; };
   for (const auto& [page, accesses] : memory.races.accesses) {
-    const bool has_write = std::ranges::any_of(
-        accesses, [&](const HostAccess& access) { return access.writes && is_in_flight(access); });
+    const bool has_write = std::ranges::any_of(accesses, [&](const HostAccess& access) {
+      return access.writes && is_in_flight(access) && !is_past(access.thread, asking_thread);
+    });
     for (const HostAccess& access : accesses) {
-      if (!has_write && is_in_flight(access) &&
+      if (!has_write && !access.writes && is_in_flight(access) &&
           !memory.races.polled_offsets.contains(access.bytes.begin)) {
         watched_reads_.push_back(
-            {&memory, access, !access.may_be_poll || was_no_poll(access.thread, asking_thread)});
+            {&memory, access, !access.may_be_poll || is_past(access.thread, asking_thread)});
       }
     }
   }

@@ -69,11 +69,15 @@ class HostTraps {
   void note_unordered(const Work& work, CheckedAllocation& memory, StridedRange bytes);
   bool is_shut_throughout(CheckedAllocation& memory, uint64_t page) const;
 
+  // A short test is followed through each page that it reads. A long run cannot afford that.
+  bool is_thorough() const { return context_.origins || budget_.is_ample(); }
+  void pay_for_trap(RaceState& state, uint64_t page, bool is_page_worth_more);
   bool is_poll(CheckedAllocation& memory, const GuardedAccess& access);
   void judge_pending(CheckedAllocation& memory, const GuardedAccess& access);
   void judge_unordered(CheckedAllocation& memory, const GuardedAccess& access);
-  // `asking_thread` has shown that it is not polling. 0 if none has.
-  static bool was_no_poll(pid_t reading_thread, pid_t asking_thread);
+  // Whether a thread has certainly gone on from its access. `asking_thread` has shown that by a
+  // call of its own, and is 0 if none has.
+  static bool is_past(pid_t accessing_thread, pid_t asking_thread);
   void settle(CheckedAllocation& memory, PendingWrite& pending, pid_t asking_thread);
   bool record(CheckedAllocation& memory, const GuardedAccess& access);
 

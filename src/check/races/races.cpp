@@ -78,20 +78,24 @@ void Races::take_into_flight(Work& work) {
   traps_.expect(work);
 }
 
+void Races::find_all_changes() {
+  bool has_skipped = false;
+  context_.memory.sweep_coherent_for_host(
+      [this](Allocation& memory, PageRange pages, TouchTracker::KeepHot keep_hot) {
+        find_changes(CheckedAllocation::of(memory), pages, keep_hot);
+      },
+      [&](Allocation& memory) {
+        CheckedAllocation::of(memory).races.skipped_at = now_;
+        has_skipped = true;
+      });
+  if (has_skipped) {
+    reporter::count(Gap::kIdleMappingsSkipped);
+  }
+}
+
 void Races::find_changes(const Work& work) {
   if (work.has_shaders) {
-    bool has_skipped = false;
-    context_.memory.sweep_coherent_for_host(
-        [this](Allocation& memory, PageRange pages, TouchTracker::KeepHot keep_hot) {
-          find_changes(CheckedAllocation::of(memory), pages, keep_hot);
-        },
-        [&](Allocation& memory) {
-          CheckedAllocation::of(memory).races.skipped_at = now_;
-          has_skipped = true;
-        });
-    if (has_skipped) {
-      reporter::count(Gap::kIdleMappingsSkipped);
-    }
+    find_all_changes();
     return;
   }
   for_each_transfer(work, [this](const TransferAccess& transfer, bool) {
@@ -139,6 +143,11 @@ void Races::before_start(Work& work, bool is_needed) {
   findings_.history().note_start(work);
   traps_.before_start(work, is_needed);
   find_changes(work);
+  // When this work ends, each change in a page that the engine has mapped is taken for the
+  // device's. The host's changes there may race with the other work in flight.
+  if (!work.has_shaders && work.has_commands && in_flight_.size() > 1) {
+    find_all_changes();
+  }
   for_each_transfer(work, [&](const TransferAccess& transfer, bool reads) {
     judge_transfer(work, transfer, reads);
   });

@@ -55,6 +55,7 @@ class Races {
 
  private:
   void take_into_flight(Work& work);
+  void find_all_changes();
   void find_changes(const Work& work);
   void find_changes(CheckedAllocation& memory, PageRange pages, TouchTracker::KeepHot keep_hot);
   void add_change(CheckedAllocation& memory, uint64_t page, const ByteMask& bytes);
