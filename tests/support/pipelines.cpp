@@ -163,22 +163,25 @@ Handle<VkPipeline> create_flat_pipeline(VkDevice device, VkPipelineLayout layout
 
 }  // namespace
 
-Adder::Adder(const Device& device, VkBuffer destination, ShaderRead read) : device_(&device) {
+Adder::Pipeline::Pipeline(const Device& device, ShaderRead way) : read(way) {
   const VkDescriptorType source_type = variant_for(read).source_type;
   const std::array<VkDescriptorSetLayoutBinding, 2> bindings{{
       {kDestinationBinding, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, VK_SHADER_STAGE_COMPUTE_BIT},
       {kSourceBinding, source_type, 1, VK_SHADER_STAGE_COMPUTE_BIT},
   }};
-  const VkDescriptorSetLayoutCreateInfo set_layout{
+  const VkDescriptorSetLayoutCreateInfo info{
       .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO,
       .bindingCount = bindings.size(),
       .pBindings = bindings.data(),
   };
-  set_layout_ =
-      create(device, set_layout, vkCreateDescriptorSetLayout, vkDestroyDescriptorSetLayout);
-  layout_ = create_layout(device, set_layout_);
-  pipeline_ = create_pipeline(device, layout_, read);
+  set_layout = create(device, info, vkCreateDescriptorSetLayout, vkDestroyDescriptorSetLayout);
+  layout = create_layout(device, set_layout);
+  handle = create_pipeline(device, layout, read);
+}
 
+Adder::Adder(const Device& device, VkBuffer destination, std::shared_ptr<const Pipeline> pipeline)
+    : device_(&device), pipeline_(std::move(pipeline)) {
+  const VkDescriptorType source_type = variant_for(pipeline_->read).source_type;
   const std::array<VkDescriptorPoolSize, 2> sizes{
       {{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1}, {source_type, 1}}};
   const VkDescriptorPoolCreateInfo pool{.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO,
@@ -189,13 +192,18 @@ Adder::Adder(const Device& device, VkBuffer destination, ShaderRead read) : devi
   const VkDescriptorSetAllocateInfo set{.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO,
                                         .descriptorPool = pool_,
                                         .descriptorSetCount = 1,
-                                        .pSetLayouts = set_layout_.address()};
+                                        .pSetLayouts = pipeline_->set_layout.address()};
   VK_CHECK(vkAllocateDescriptorSets(device, &set, &set_));
   describe(kDestinationBinding, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, destination, VK_WHOLE_SIZE);
 }
 
 Adder::Adder(const Device& device, VkBuffer source, VkBuffer destination, ShaderRead read)
-    : Adder(device, destination, read) {
+    : Adder(device, source, destination, std::make_shared<const Pipeline>(device, read)) {}
+
+Adder::Adder(const Device& device, VkBuffer source, VkBuffer destination,
+             std::shared_ptr<const Pipeline> pipeline)
+    : Adder(device, destination, std::move(pipeline)) {
+  const ShaderRead read = pipeline_->read;
   const VkDescriptorType type = variant_for(read).source_type;
   if (read == ShaderRead::kDeviceAddress) {
     const VkBufferDeviceAddressInfo info{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr,
@@ -217,7 +225,7 @@ Adder::Adder(const Device& device, VkBuffer source, VkBuffer destination, Shader
 }
 
 Adder::Adder(const Device& device, const Image& source, VkBuffer destination)
-    : Adder(device, destination, ShaderRead::kImage) {
+    : Adder(device, destination, std::make_shared<const Pipeline>(device, ShaderRead::kImage)) {
   image_ = source.view();
   const VkDescriptorImageInfo image{.imageView = image_, .imageLayout = VK_IMAGE_LAYOUT_GENERAL};
   VkWriteDescriptorSet write = write_to(set_, kSourceBinding, VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE);
@@ -281,10 +289,10 @@ void Adder::describe(uint32_t binding, VkDescriptorType type, VkBuffer buffer,
 }
 
 void Adder::bind(VkCommandBuffer commands, const AddJob& job) const {
-  vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_);
-  vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout_, 0, 1, &set_, 0,
-                          nullptr);
-  push(commands, layout_, job, address_);
+  vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_->handle);
+  vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_->layout, 0, 1, &set_,
+                          0, nullptr);
+  push(commands, pipeline_->layout, job, address_);
 }
 
 void Canvas::write_triangle(const Memory& memory, uint32_t colour) {

@@ -20,8 +20,20 @@ class Adder {
   // The shader sees this much of a uniform buffer.
   static constexpr VkDeviceSize kUniformSize = 4096;
 
+  // The part that takes long to make, and that adders may share.
+  struct Pipeline {
+    Pipeline(const Device& device, ShaderRead way);
+
+    ShaderRead read;
+    Handle<VkDescriptorSetLayout> set_layout;
+    Handle<VkPipelineLayout> layout;
+    Handle<VkPipeline> handle;
+  };
+
   Adder(const Device& device, VkBuffer source, VkBuffer destination,
         ShaderRead read = ShaderRead::kStorageBuffer);
+  Adder(const Device& device, VkBuffer source, VkBuffer destination,
+        std::shared_ptr<const Pipeline> pipeline);
   Adder(const Device& device, const Image& source, VkBuffer destination);
 
   // Each returns `commands`.
@@ -41,14 +53,12 @@ class Adder {
                    VkDeviceAddress source = 0);
 
  private:
-  Adder(const Device& device, VkBuffer destination, ShaderRead read);
+  Adder(const Device& device, VkBuffer destination, std::shared_ptr<const Pipeline> pipeline);
   void describe(uint32_t binding, VkDescriptorType type, VkBuffer buffer, VkDeviceSize size) const;
   void bind(VkCommandBuffer commands, const AddJob& job) const;
 
   const Device* device_;
-  Handle<VkDescriptorSetLayout> set_layout_;
-  Handle<VkPipelineLayout> layout_;
-  Handle<VkPipeline> pipeline_;
+  std::shared_ptr<const Pipeline> pipeline_;
   Handle<VkDescriptorPool> pool_;
   VkDescriptorSet set_ = VK_NULL_HANDLE;
   Handle<VkBufferView> texels_;

@@ -1,0 +1,16 @@
+random_test = executable(
+  'random_test',
+  'generator.cpp',
+  'limits.cpp',
+  'model.cpp',
+  'program.cpp',
+  'random_test.cpp',
+  'runner.cpp',
+  dependencies: fixture_dep,
+  # The model walks every word of a program many times over.
+  override_options: ['optimization=1', 'debug=false', 'unity=off'],
+)
+
+foreach engine : on_each_engine
+  test('random-' + engine['suite'], random_test, depends: icd_lib, kwargs: engine)
+endforeach

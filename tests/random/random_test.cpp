@@ -1,0 +1,176 @@
+// Random programs, each made from a seed. RANDOM_SEEDS=FIRST:COUNT in the environment chooses
+// other seeds than the usual few.
+#include <future>
+#include <sstream>
+
+#include "tests/random/generator.hpp"
+#include "tests/random/limits.hpp"
+#include "tests/random/runner.hpp"
+#include "tests/support/environment.hpp"
+#include "tests/support/fixture.hpp"
+
+namespace vkstale::test::random {
+namespace {
+
+// A device serves this many valid programs in turn, so that each also meets what others left.
+constexpr uint64_t kProgramsOfADevice = 20;
+
+struct Flavour {
+  const char* name;
+  bool has_shaders;
+  uint64_t usual_count;
+
+  friend void PrintTo(const Flavour& flavour, std::ostream* stream) { *stream << flavour.name; }
+};
+
+// A shader that reads non-coherent memory meets a write either unflushed, or flushed too late.
+// Which it is depends on the flushes that come before the work runs, so either name is right.
+testing::AssertionResult has_named(const Device& device, const WrongProgram& wrong) {
+  const Violation& violation = wrong.violation;
+  std::set<std::string> names{violation.finding()};
+  const std::set<std::string> either{"write-in-flight", "missing-flush"};
+  if (either.contains(violation.finding()) &&
+      !wrong.whole.memory[violation.span.memory].is_coherent &&
+      wrong.whole.batches[violation.batch].has_shaders()) {
+    names = either;
+  }
+  testing::AssertionResult failure = testing::AssertionFailure();
+  failure << "there is no " << violation.finding() << " among the findings:";
+  for (const VkstaleFinding& finding : device.findings()) {
+    if (names.contains(finding.name)) {
+      return testing::AssertionSuccess();
+    }
+    failure << ' ' << finding.name;
+  }
+  return failure;
+}
+
+class RandomPrograms : public testing::TestWithParam<Flavour> {
+ protected:
+  void SetUp() override {
+    std::istringstream seeds(
+        environment_or("RANDOM_SEEDS", "0:" + std::to_string(GetParam().usual_count)));
+    char colon = 0;
+    uint64_t count = 0;
+    ASSERT_TRUE(seeds >> first_seed >> colon >> count && colon == ':' && count > 0 && seeds.eof())
+        << "RANDOM_SEEDS must be FIRST:COUNT";
+    end_seed = first_seed + count;
+  }
+
+  // The seed also chooses the atom, which stays the same for all the programs of one device.
+  Shape shape_for(uint64_t seed) {
+    Shape shape{.atom_words = 4U << (seed / kProgramsOfADevice % 5),
+                .has_shaders = GetParam().has_shaders};
+    uint32_t families = 1;
+    VkQueueFamilyProperties family{};
+    vkGetPhysicalDeviceQueueFamilyProperties(instance_for(shape)->physical(), &families, &family);
+    shape.queues = family.queueCount;
+    return shape;
+  }
+
+  std::unique_ptr<Runner> make_runner(const Shape& shape) {
+    return std::make_unique<Runner>(instance_for(shape), Config{.queue_count = shape.queues});
+  }
+
+  // Calls `check` for each seed, with a device that is new every so often.
+  void for_each_seed(const std::function<void(uint64_t, const Shape&, Runner&)>& check) {
+    std::unique_ptr<Runner> runner;
+    for (uint64_t seed = first_seed; seed < end_seed; ++seed) {
+      const Shape shape = shape_for(seed);
+      if (!runner || seed % kProgramsOfADevice == 0 || !runner->device().findings().empty()) {
+        runner = make_runner(shape);
+      }
+      check(seed, shape, *runner);
+    }
+  }
+
+  static void expect_clean(Runner& runner, const Program& program, uint64_t seed) {
+    EXPECT_EQ(runner.run(program), std::nullopt) << "seed " << seed << '\n' << program;
+    EXPECT_TRUE(found_nothing(runner.device())) << "seed " << seed << '\n' << program;
+  }
+
+  uint64_t first_seed = 0;
+  uint64_t end_seed = 0;
+  Config config{.options = "watch=1 log_path=/dev/null", .layers = false};
+
+ private:
+  std::shared_ptr<Instance> instance_for(const Shape& shape) {
+    std::shared_ptr<Instance>& instance = instances_[shape.atom_words];
+    if (!instance) {
+      Config with_atom = config;
+      with_atom.options += " atom_size=" + std::to_string(4 * shape.atom_words);
+      instance = std::make_shared<Instance>(with_atom);
+    }
+    return instance;
+  }
+
+  std::map<uint32_t, std::shared_ptr<Instance>> instances_;
+};
+
+TEST_P(RandomPrograms, AreCleanAndReadTheRightBytes) {
+  for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
+    expect_clean(runner, make_valid_program(seed, shape), seed);
+  });
+}
+
+TEST_P(RandomPrograms, AreCleanTwoAtATime) {
+  for_each_seed([](uint64_t seed, Shape shape, Runner& runner) {
+    shape.has_blocked_work = false;
+    const Program other = make_valid_program(~seed, shape);
+    const std::future<void> beside =
+        std::async(std::launch::async, [&] { expect_clean(runner, other, seed); });
+    expect_clean(runner, make_valid_program(seed, shape), seed);
+  });
+}
+
+TEST_P(RandomPrograms, ReadTheRightBytesUnwatched) {
+  config.options = "watch=0";
+  for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
+    expect_clean(runner, make_valid_program(seed, shape), seed);
+  });
+}
+
+TEST_P(RandomPrograms, AreNamedWithOneStepTakenOut) {
+  std::map<std::string, int> tally;
+  for (uint64_t seed = first_seed; seed < end_seed; ++seed) {
+    const Shape shape = shape_for(seed);
+    const auto wrong = take_out_a_step(make_valid_program(seed, shape), seed);
+    if (!wrong) {
+      continue;
+    }
+    const std::unique_ptr<Runner> runner = make_runner(shape);
+    runner->run(wrong->up_to_mistake);
+    const testing::AssertionResult named = has_named(runner->device(), *wrong);
+    if (!may_meet_a_limit(wrong->whole, wrong->wrong_step, wrong->violation)) {
+      EXPECT_TRUE(named) << "seed " << seed << ", step " << wrong->wrong_step << '\n'
+                         << wrong->up_to_mistake;
+    }
+    ++tally[wrong->violation.finding() + std::string(named ? ", named" : ", missed")];
+  }
+  for (const auto& [outcome, count] : tally) {
+    std::cout << outcome << ": " << count << '\n';
+  }
+  EXPECT_FALSE(tally.empty());
+}
+
+// What follows a mistake is often wrong too, in ways that no other test has thought of.
+TEST_P(RandomPrograms, RunToTheirEndWithOneStepTakenOut) {
+  end_seed = first_seed + (end_seed - first_seed + 3) / 4;
+  for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
+    if (const auto wrong = take_out_a_step(make_valid_program(seed, shape), seed)) {
+      runner.run(wrong->whole);
+      EXPECT_TRUE(!found_nothing(runner.device()) ||
+                  may_meet_a_limit(wrong->whole, wrong->wrong_step, wrong->violation))
+          << "seed " << seed << '\n'
+          << wrong->whole;
+    }
+  });
+}
+
+INSTANTIATE_TEST_SUITE_P(, RandomPrograms,
+                         testing::Values(Flavour{"OfTransfers", false, 100},
+                                         Flavour{"WithShaders", true, 40}),
+                         kByName);
+
+}  // namespace
+}  // namespace vkstale::test::random
