@@ -8,7 +8,7 @@ random_test = executable(
   'runner.cpp',
   dependencies: fixture_dep,
   # The model walks every word of a program many times over.
-  override_options: ['optimization=1', 'debug=false', 'unity=off'],
+  override_options: get_option('optimization') == '0' ? unoptimized : ['optimization=1', 'debug=false'],
 )
 
 foreach engine : on_each_engine

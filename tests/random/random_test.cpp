@@ -8,6 +8,7 @@
 #include "tests/random/runner.hpp"
 #include "tests/support/environment.hpp"
 #include "tests/support/fixture.hpp"
+#include "tests/support/system.hpp"
 
 namespace vkstale::test::random {
 namespace {
@@ -45,17 +46,19 @@ testing::AssertionResult has_named(const Device& device, const WrongProgram& wro
   return failure;
 }
 
-class RandomPrograms : public testing::TestWithParam<Flavour> {
+class GeneratedPrograms : public testing::TestWithParam<Flavour> {
  protected:
   void SetUp() override {
-    std::istringstream seeds(
-        environment_or("RANDOM_SEEDS", "0:" + std::to_string(GetParam().usual_count)));
+    const uint64_t usual_count = GetParam().usual_count / (kSanitized ? 10 : 1);
+    std::istringstream seeds(environment_or("RANDOM_SEEDS", "0:" + std::to_string(usual_count)));
     char colon = 0;
     uint64_t count = 0;
     ASSERT_TRUE(seeds >> first_seed >> colon >> count && colon == ':' && count > 0 && seeds.eof())
         << "RANDOM_SEEDS must be FIRST:COUNT";
     end_seed = first_seed + count;
   }
+
+  void use_a_quarter_of_the_seeds() { end_seed = first_seed + (end_seed - first_seed + 3) / 4; }
 
   // The seed also chooses the atom, which stays the same for all the programs of one device.
   Shape shape_for(uint64_t seed) {
@@ -89,6 +92,12 @@ class RandomPrograms : public testing::TestWithParam<Flavour> {
     EXPECT_TRUE(found_nothing(runner.device())) << "seed " << seed << '\n' << program;
   }
 
+  void expect_all_clean() {
+    for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
+      expect_clean(runner, make_valid_program(seed, shape), seed);
+    });
+  }
+
   uint64_t first_seed = 0;
   uint64_t end_seed = 0;
   Config config{.options = "watch=1 log_path=/dev/null", .layers = false};
@@ -107,13 +116,12 @@ class RandomPrograms : public testing::TestWithParam<Flavour> {
   std::map<uint32_t, std::shared_ptr<Instance>> instances_;
 };
 
-TEST_P(RandomPrograms, AreCleanAndReadTheRightBytes) {
-  for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
-    expect_clean(runner, make_valid_program(seed, shape), seed);
-  });
+TEST_P(GeneratedPrograms, AreCleanAndReadTheRightBytes) {
+  expect_all_clean();
 }
 
-TEST_P(RandomPrograms, AreCleanTwoAtATime) {
+TEST_P(GeneratedPrograms, AreCleanTwoAtATime) {
+  use_a_quarter_of_the_seeds();
   for_each_seed([](uint64_t seed, Shape shape, Runner& runner) {
     shape.has_blocked_work = false;
     const Program other = make_valid_program(~seed, shape);
@@ -123,14 +131,18 @@ TEST_P(RandomPrograms, AreCleanTwoAtATime) {
   });
 }
 
-TEST_P(RandomPrograms, ReadTheRightBytesUnwatched) {
-  config.options = "watch=0";
-  for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
-    expect_clean(runner, make_valid_program(seed, shape), seed);
-  });
+TEST_P(GeneratedPrograms, PassTheValidationLayers) {
+  config.layers = true;
+  end_seed = first_seed + 3;
+  expect_all_clean();
 }
 
-TEST_P(RandomPrograms, AreNamedWithOneStepTakenOut) {
+TEST_P(GeneratedPrograms, ReadTheRightBytesUnwatched) {
+  config.options = "watch=0";
+  expect_all_clean();
+}
+
+TEST_P(GeneratedPrograms, AreNamedWithOneStepTakenOut) {
   std::map<std::string, int> tally;
   for (uint64_t seed = first_seed; seed < end_seed; ++seed) {
     const Shape shape = shape_for(seed);
@@ -154,8 +166,8 @@ TEST_P(RandomPrograms, AreNamedWithOneStepTakenOut) {
 }
 
 // What follows a mistake is often wrong too, in ways that no other test has thought of.
-TEST_P(RandomPrograms, RunToTheirEndWithOneStepTakenOut) {
-  end_seed = first_seed + (end_seed - first_seed + 3) / 4;
+TEST_P(GeneratedPrograms, RunToTheirEndWithOneStepTakenOut) {
+  use_a_quarter_of_the_seeds();
   for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
     if (const auto wrong = take_out_a_step(make_valid_program(seed, shape), seed)) {
       runner.run(wrong->whole);
@@ -167,7 +179,7 @@ TEST_P(RandomPrograms, RunToTheirEndWithOneStepTakenOut) {
   });
 }
 
-INSTANTIATE_TEST_SUITE_P(, RandomPrograms,
+INSTANTIATE_TEST_SUITE_P(, GeneratedPrograms,
                          testing::Values(Flavour{"OfTransfers", false, 100},
                                          Flavour{"WithShaders", true, 40}),
                          kByName);

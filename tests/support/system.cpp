@@ -49,8 +49,18 @@ size_t open_descriptors() {
 }
 
 size_t mapping_count() {
-  const std::string maps = read_file("/proc/self/maps");
-  return std::count(maps.begin(), maps.end(), '\n');
+#ifdef __SANITIZE_THREAD__
+  // The sanitizer adds mappings of its own for each of ours, all below the program's code.
+  const auto first_counted = reinterpret_cast<uintptr_t>(&mapping_count);
+#else
+  const uintptr_t first_counted = 1;
+#endif
+  std::istringstream maps(read_file("/proc/self/maps"));
+  size_t count = 0;
+  for (std::string line; std::getline(maps, line);) {
+    count += std::stoull(line, nullptr, 16) >= first_counted ? 1 : 0;
+  }
+  return count;
 }
 
 std::string permissions_at(const void* address) {
