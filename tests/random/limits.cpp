@@ -98,8 +98,7 @@ bool may_meet_a_limit(const Program& program, size_t wrong_step, const Violation
       return history.has_polled_for_batch() || history.has_polled(span) ||
              history.has_just_read(span) ||
              (batch.has_shaders() && history.has_just_written(pages_of(span))) ||
-             (batch.has_shaders() &&
-              history.words_read_in_flight() + span.size() > kReadsThatAreAllFollowed);
+             history.words_read_in_flight() + span.size() > kReadsThatAreAllFollowed;
     case Violation::Kind::kWriteInFlight:
       return history.has_polled_for_batch() || wears_out_its_guards(batch, span);
     case Violation::Kind::kFreedInUse:

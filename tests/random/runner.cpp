@@ -20,27 +20,12 @@ VkDeviceSize size_of(Span span) {
   return span.size() * kWord;
 }
 
-// The semaphores that one submit waits for, or signals.
-struct Semaphores {
-  void add(VkSemaphore semaphore, uint64_t value) {
-    infos.push_back({.sType = VK_STRUCTURE_TYPE_SEMAPHORE_SUBMIT_INFO,
-                     .semaphore = semaphore,
-                     .value = value,
-                     .stageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT});
-  }
-
-  std::vector<VkSemaphoreSubmitInfo> infos;
-};
-
-struct RecordedBatch {
-  explicit RecordedBatch(const Device& device) : commands(device), fence(device), gate(device) {}
-
-  Commands commands;
-  Fence fence;
-  Timeline gate;
-  Semaphores waits;
-  Semaphores signals;
-};
+VkSemaphoreSubmitInfo at_value(VkSemaphore semaphore, uint64_t value) {
+  return {.sType = VK_STRUCTURE_TYPE_SEMAPHORE_SUBMIT_INFO,
+          .semaphore = semaphore,
+          .value = value,
+          .stageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT};
+}
 
 }  // namespace
 
@@ -49,11 +34,12 @@ class Runner::Run {
  public:
   Run(Runner& runner, const Program& program)
       : runner_(runner), device_(runner.device_), program_(program) {
+    const bool has_shaders = std::ranges::any_of(program.batches, &Batch::has_shaders);
     for (const Allocation& allocation : program.memory) {
       buffers_.push_back(std::make_unique<MappedBuffer>(
           device_, allocation.words * kWord,
           allocation.is_coherent ? MemoryKind::kCoherent : MemoryKind::kNonCoherent,
-          kAnyUsage | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT));
+          kAnyUsage | (has_shaders ? VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT : 0)));
     }
     for (const Batch& batch : program.batches) {
       record(batch);
@@ -101,6 +87,16 @@ class Runner::Run {
   }
 
  private:
+  struct RecordedBatch {
+    explicit RecordedBatch(const Device& device) : commands(device), fence(device), gate(device) {}
+
+    Commands commands;
+    Fence fence;
+    Timeline gate;  // The host signals it.
+    std::vector<VkSemaphoreSubmitInfo> waits;
+    std::vector<VkSemaphoreSubmitInfo> signals;
+  };
+
   MappedBuffer& memory_of(Span span) { return *buffers_[span.memory]; }
   static VkDeviceSize size_for_call(const Step& step) {
     return step.is_wholesale ? VK_WHOLE_SIZE : size_of(step.span);
@@ -117,18 +113,18 @@ class Runner::Run {
     }
     recorded.commands.host_barrier().end();
     if (batch.waits_for_host) {
-      recorded.waits.add(recorded.gate, 1);
+      recorded.waits.push_back(at_value(recorded.gate, 1));
     }
     if (batch.signals_timeline) {
-      recorded.signals.add(timeline_of(index), index + 1);
+      recorded.signals.push_back(at_value(timeline_of(index), index + 1));
     }
     for (const auto [earlier, is_binary] : batch.waits_for) {
       if (is_binary) {
         binary_semaphores_.push_back(create_binary_semaphore(device_));
-        batches_[earlier].signals.add(binary_semaphores_.back(), 0);
-        recorded.waits.add(binary_semaphores_.back(), 0);
+        batches_[earlier].signals.push_back(at_value(binary_semaphores_.back(), 0));
+        recorded.waits.push_back(at_value(binary_semaphores_.back(), 0));
       } else {
-        recorded.waits.add(timeline_of(earlier), earlier + 1);
+        recorded.waits.push_back(at_value(timeline_of(earlier), earlier + 1));
       }
     }
   }
@@ -180,12 +176,12 @@ class Runner::Run {
                                              recorded.commands};
     const VkSubmitInfo2 info{
         .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO_2,
-        .waitSemaphoreInfoCount = static_cast<uint32_t>(recorded.waits.infos.size()),
-        .pWaitSemaphoreInfos = recorded.waits.infos.data(),
+        .waitSemaphoreInfoCount = static_cast<uint32_t>(recorded.waits.size()),
+        .pWaitSemaphoreInfos = recorded.waits.data(),
         .commandBufferInfoCount = 1,
         .pCommandBufferInfos = &commands,
-        .signalSemaphoreInfoCount = static_cast<uint32_t>(recorded.signals.infos.size()),
-        .pSignalSemaphoreInfos = recorded.signals.infos.data(),
+        .signalSemaphoreInfoCount = static_cast<uint32_t>(recorded.signals.size()),
+        .pSignalSemaphoreInfos = recorded.signals.data(),
     };
     const VkFence fence = batch.has_fence ? VkFence{recorded.fence} : VK_NULL_HANDLE;
     const std::lock_guard lock(runner_.mutex_);
