@@ -29,3 +29,5 @@ executable(
   dependencies: [cache_dep, benchmark_dep],
   override_options: optimized,
 )
+
+executable('endurance', 'endurance.cpp', dependencies: support_dep, override_options: optimized)
