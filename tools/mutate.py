@@ -1,0 +1,253 @@
+#!/usr/bin/env python3
+"""Puts small faults into the checks, one at a time, and counts how many of them the tests notice.
+
+All the chosen faults are compiled into one copy of the project, each behind a switch. A first run
+of the tests notes which groups of tests reach which fault. Then each fault is switched on in turn,
+and only those groups run. docs/proof.md gives the method and the figures.
+"""
+
+import argparse
+import dataclasses
+import hashlib
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Iterator
+
+ROOT = Path(__file__).resolve().parent.parent
+FOLDERS = ("src/check", "src/queue", "src/watch", "src/cache")
+
+# Each pair is an operator, as clang-format lays it out, and its faulty replacement.
+REPLACEMENTS = (
+    (" == ", " != "), (" != ", " == "), (" < ", " <= "), (" <= ", " < "), (" > ", " >= "),
+    (" >= ", " > "), (" && ", " || "), (" || ", " && "), (" + ", " - "), (" - ", " + "),
+    ("= true", "= false"), ("= false", "= true"), ("return true", "return false"),
+    ("return false", "return true"), ("std::min(", "std::max("), ("std::max(", "std::min("),
+)
+CONDITION = re.compile(r"( +(?:\} else )?(?:if|while) \()([^;]*)(\) \{)")
+DEFINITION = re.compile(r"(  +const (?:bool|auto|u?int\d+_t|size_t) \w+ = )([^;]*)(;)")
+ACTION = re.compile(r"  +(?:return\b[^;]*|[+-]*[\w.:>\-\[\]*()]+(?:\(.*\)| [-+|&]?= [^;]*));")
+
+# It may run in a signal handler, and before the hooks in the C library are ready.
+SWITCH = """
+#pragma once
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include "arch/cpu.hpp"
+#include <sys/syscall.h>
+inline const int chosen_mutant = getenv("MUTANT") ? atoi(getenv("MUTANT")) : -1;
+inline const char* const mutant_folder = getenv("MUTANTS_REACHED");
+inline bool mutant_was_reached[1 << 16];
+inline bool is_mutant(int number, const char* name) {
+  if (mutant_folder != nullptr && !mutant_was_reached[number]) {
+    using vkstale::arch::raw_system_call;
+    mutant_was_reached[number] = true;
+    const long folder = raw_system_call(SYS_openat, AT_FDCWD, (long)mutant_folder, O_PATH);
+    raw_system_call(SYS_mkdirat, folder, (long)name, 0700);
+    raw_system_call(SYS_close, folder);
+  }
+  return number + 1 == chosen_mutant;
+}
+"""
+
+
+@dataclasses.dataclass(frozen=True)
+class Mutant:
+    path: str
+    line: int
+    original: str
+    faulty: str
+
+    def rank(self, seed: str) -> bytes:
+        """A random order that an edit elsewhere in the file does not change."""
+        return hashlib.sha256(f"{seed} {self.path} {self.original} {self.faulty}".encode()).digest()
+
+    def with_switch(self, number: int) -> str:
+        is_on = f'is_mutant({number}, "{number}")'
+        for pattern in (CONDITION, DEFINITION):
+            good, bad = pattern.fullmatch(self.original), pattern.fullmatch(self.faulty)
+            if good and bad:
+                return f"{good[1]}{is_on} ? ({bad[2]}) : ({good[2]}){good[3]}"
+        return f"if ({is_on}) {{ {self.faulty} }} else {{ {self.original} }}"
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.line}: {self.original.strip()}  ->  {self.faulty.strip() or ';'}"
+
+
+@dataclasses.dataclass
+class Group:
+    """The tests of one fixture, on one engine."""
+
+    name: str
+    command: list[str]
+    environment: dict[str, str]
+    seconds: float = 0
+    reaches: frozenset[int] = frozenset()
+
+    def passes(self, settings: dict[str, str], timeout: float) -> bool:
+        with subprocess.Popen(self.command, env=os.environ | self.environment | settings,
+                              stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+                              start_new_session=True) as process:
+            try:
+                return process.wait(timeout) == 0
+            except subprocess.TimeoutExpired:
+                os.killpg(process.pid, signal.SIGKILL)
+                return False
+
+
+def faulty_versions(line: str) -> Iterator[str]:
+    is_action = ACTION.fullmatch(line) is not None
+    if not (is_action or CONDITION.fullmatch(line) or DEFINITION.fullmatch(line)):
+        return
+    for operator, replacement in REPLACEMENTS:
+        for found in re.finditer(re.escape(operator), line):
+            yield line[:found.start()] + replacement + line[found.end():]
+    for found in re.finditer(r"(?<=[( ])!(?=[\w(])", line):
+        yield line[:found.start()] + line[found.end():]
+    if is_action and not line.lstrip().startswith("return"):
+        yield ""
+
+
+def all_mutants() -> Iterator[Mutant]:
+    """Only a statement or a condition that has a line to itself is changed."""
+    for path in sorted(path for folder in FOLDERS for path in (ROOT / folder).rglob("*.cpp")):
+        starts_statement = True
+        for number, line in enumerate(path.read_text().splitlines(), 1):
+            if starts_statement and line.count("(") == line.count(")") and '"' not in line:
+                for faulty in faulty_versions(line):
+                    yield Mutant(str(path.relative_to(ROOT)), number, line, faulty)
+            if not line.lstrip().startswith("//"):
+                starts_statement = line.endswith((";", ") {", "else {", "const {", "}")) or not line
+
+
+def choose(count: int, seed: str) -> list[Mutant]:
+    by_line: dict[tuple[str, int], Mutant] = {}
+    for mutant in sorted(all_mutants(), key=lambda mutant: mutant.rank(seed)):
+        by_line.setdefault((mutant.path, mutant.line), mutant)
+    return list(by_line.values())[:count]
+
+
+def copy_project(copy: Path, mutants: dict[int, Mutant]) -> None:
+    """Leaves alone each file that is already right, so that it is not compiled again."""
+    files = subprocess.check_output(["git", "ls-files", "-co", "--exclude-standard"], cwd=ROOT)
+    contents = {name: (ROOT / name).read_bytes() for name in files.decode().splitlines()}
+    for name in {mutant.path for mutant in mutants.values()}:
+        lines = contents[name].decode().splitlines()
+        for number, mutant in mutants.items():
+            if mutant.path == name:
+                lines[mutant.line - 1] = mutant.with_switch(number)
+        contents[name] = "\n".join(['#include "mutant_switch.hpp"', "#line 1", *lines, ""]).encode()
+    for name, content in (contents | {"mutant_switch.hpp": SWITCH.encode()}).items():
+        target = copy / name
+        if not target.exists() or target.read_bytes() != content:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(content)
+            if name in contents:
+                shutil.copymode(ROOT / name, target)
+
+
+def build(copy: Path, mutants: dict[int, Mutant]) -> None:
+    """Takes the mutants that do not compile out of `mutants`."""
+    while True:
+        copy_project(copy, mutants)
+        if not (copy / "build/build.ninja").exists():
+            subprocess.run(["meson", "setup", "build", "-Dtests=true"], cwd=copy, check=True,
+                           stdout=subprocess.DEVNULL)
+        ninja = subprocess.run(["ninja", "-C", "build", "-k", "0"], cwd=copy, text=True,
+                               stdout=subprocess.PIPE)
+        if ninja.returncode == 0:
+            return
+        broken = [number for number, mutant in mutants.items()
+                  if re.search(rf"{mutant.path}:{mutant.line}:\d+: +(error|required)", ninja.stdout)]
+        if not broken:
+            sys.exit(ninja.stdout)
+        for number in broken:
+            print(f"does not compile: {mutants.pop(number)}")
+
+
+def test_groups(copy: Path) -> Iterator[Group]:
+    """Of the tests on an engine, the built-in one runs those that it can, and lavapipe the rest."""
+    tests = json.loads(subprocess.check_output(["meson", "introspect", "--tests", copy / "build"]))
+    tests = [test for test in tests
+             if test["protocol"] == "gtest" and not test["name"].endswith("swiftshader")]
+    taken: set[tuple[str, str]] = set()
+    for test in sorted(tests, key=lambda test: not test["name"].endswith("builtin")):
+        program = test["cmd"][0]
+        if "PATH" in test["env"]:  # Meson tells only what it puts in front.
+            test["env"]["PATH"] += ":" + os.environ["PATH"]
+        fixtures: dict[str, list[str]] = {}
+        listing = subprocess.check_output([*test["cmd"], "--gtest_list_tests"], text=True,
+                                          env=os.environ | test["env"])
+        fixture = ""
+        for line in listing.splitlines():
+            if not line.startswith(" "):
+                fixture = line.split()[0]
+            elif (program, name := fixture + line.split()[0]) not in taken:
+                taken.add((program, name))
+                fixtures.setdefault(fixture, []).append(name)
+        for fixture, names in fixtures.items():
+            command = [program, "--gtest_fail_fast", "--gtest_filter=" + ":".join(names)]
+            yield Group(f"{test['name']} {fixture.rstrip('.')}", command, test["env"])
+
+
+def measure_reach(group: Group, folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    start = time.monotonic()
+    if group.passes({"MUTANTS_REACHED": str(folder)}, 600):
+        group.seconds = time.monotonic() - start
+        group.reaches = frozenset(int(entry.name) for entry in folder.iterdir())
+    else:
+        print(f"left out, since it fails with no fault put in: {group.name}", flush=True)
+
+
+def find_killer(number: int, groups: list[Group], seconds: float) -> Group | None:
+    """Quick groups come first, and so do those that reach little else."""
+    for group in sorted(groups, key=lambda group: group.seconds * (1 + len(group.reaches))):
+        if number in group.reaches and group.seconds <= seconds:
+            seconds -= group.seconds
+            # It has to fail twice, so that a test which fails by chance kills nothing.
+            settings, timeout = {"MUTANT": str(number + 1)}, 5 + 4 * group.seconds
+            if not any(group.passes(settings, timeout) for _ in range(2)):
+                return group
+    return None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=160, help="how many faults to choose")
+    parser.add_argument("--seed", default="1", help="another seed chooses other faults")
+    parser.add_argument("--seconds", type=float, default=30,
+                        help="a fault survives once tests have run for so long without failing")
+    parser.add_argument("--only", type=int, nargs="+", metavar="N", help="try only these faults")
+    parser.add_argument("--folder", type=Path, default=ROOT / "build-mutants",
+                        help="where the copy is made and built")
+    options = parser.parse_args()
+    copy = options.folder.resolve()
+
+    mutants = dict(enumerate(choose(options.count, options.seed)))
+    build(copy, mutants)
+    groups = list(test_groups(copy))
+    for group in groups:
+        measure_reach(group, copy / "reached")
+
+    tried = [number for number in mutants if number in (options.only or mutants)]
+    killed = 0
+    for number in tried:
+        killer = find_killer(number, groups, options.seconds)
+        killed += killer is not None
+        is_reached = any(number in group.reaches for group in groups)
+        fate = f"killed by {killer.name}" if killer else "SURVIVED" if is_reached else "NOT REACHED"
+        print(f"{number} {fate}: {mutants[number]}", flush=True)
+    print(f"{killed} of {len(tried)} killed")
+
+
+if __name__ == "__main__":
+    main()
