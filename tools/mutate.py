@@ -3,7 +3,7 @@
 
 All the chosen faults are compiled into one copy of the project, each behind a switch. A first run
 of the tests notes which groups of tests reach which fault. Then each fault is switched on in turn,
-and only those groups run. docs/proof.md gives the method and the figures.
+and only those groups run. docs/evidence.md gives the method and the figures.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Iterator
 
 ROOT = Path(__file__).resolve().parent.parent
+TESTS_IN_A_GROUP = 3
 FOLDERS = ("src/check", "src/queue", "src/watch", "src/cache")
 
 # Each pair is an operator, as clang-format lays it out, and its faulty replacement.
@@ -83,7 +84,7 @@ class Mutant:
 
 @dataclasses.dataclass
 class Group:
-    """The tests of one fixture, on one engine."""
+    """A few tests of one fixture, on one engine. It is named after the first."""
 
     name: str
     command: list[str]
@@ -164,8 +165,9 @@ def build(copy: Path, mutants: dict[int, Mutant]) -> None:
                                stdout=subprocess.PIPE)
         if ninja.returncode == 0:
             return
+        errors = re.findall(r"(src/[\w/]+\.cpp):(\d+):\d+: +(?:error|required)", ninja.stdout)
         broken = [number for number, mutant in mutants.items()
-                  if re.search(rf"{mutant.path}:{mutant.line}:\d+: +(error|required)", ninja.stdout)]
+                  if (mutant.path, str(mutant.line)) in errors]
         if not broken:
             sys.exit(ninja.stdout)
         for number in broken:
@@ -192,9 +194,11 @@ def test_groups(copy: Path) -> Iterator[Group]:
             elif (program, name := fixture + line.split()[0]) not in taken:
                 taken.add((program, name))
                 fixtures.setdefault(fixture, []).append(name)
-        for fixture, names in fixtures.items():
-            command = [program, "--gtest_fail_fast", "--gtest_filter=" + ":".join(names)]
-            yield Group(f"{test['name']} {fixture.rstrip('.')}", command, test["env"])
+        for names in fixtures.values():
+            for first in range(0, len(names), TESTS_IN_A_GROUP):
+                chosen = ":".join(names[first:first + TESTS_IN_A_GROUP])
+                command = [program, "--gtest_fail_fast", f"--gtest_filter={chosen}"]
+                yield Group(f"{test['name']} {names[first]}", command, test["env"])
 
 
 def measure_reach(group: Group, folder: Path) -> None:
