@@ -219,5 +219,20 @@ TEST(CacheGuards, TheDevicesGuardStaysUntilTheLastDirtyAtomOfThePageIsFlushed) {
   EXPECT_FALSE(guard.raised.contains(0));
 }
 
+TEST(CacheGuards, AnAtomThatHasItsOldValueBackIsCleanAfterAnyLookAtIt) {
+  const auto look = [](Rig& rig) { rig.cache().take_host_writes({0, 1}, [](PageRange) {}); };
+  const std::array<std::function<void(Rig&)>, 3> looks{look, [](Rig& rig) { rig.flush(); },
+                                                       [](Rig& rig) { rig.invalidate(); }};
+  for (const auto& look_again : looks) {
+    Rig rig(page_size());
+    rig.host()[0] = 1;
+    look(rig);
+    EXPECT_TRUE(rig.cache().guard_dirty_pages());
+    rig.host()[0] = 0;
+    look_again(rig);
+    EXPECT_FALSE(rig.cache().guard_dirty_pages());
+  }
+}
+
 }  // namespace
 }  // namespace vkstale

@@ -141,6 +141,48 @@ TEST(BlockedSignals, ReadBackAsTheProgramSetThem) {
   });
 }
 
+void block(int signal) {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, signal);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+}
+
+TEST(BlockedSignals, StayBlockedWhenAnotherIsAdded) {
+  expect_success([] {
+    const StaleScene scene;
+    block(SIGSEGV);
+    block(SIGUSR1);
+    EXPECT_TRUE(is_blocked(SIGSEGV));
+  });
+}
+
+// vkstale blocks SIGSTKFLT in place of SIGSEGV.
+TEST(BlockedSignals, AreNotConfusedWithTheirStandInEvenAfterTheProgramsHandler) {
+  expect_success([] {
+    const StaleScene scene;
+    block(SIGSTKFLT);
+    EXPECT_FALSE(is_blocked(SIGSEGV));
+    signal(SIGSEGV, [](int) {});
+    raise(SIGSEGV);
+    EXPECT_FALSE(is_blocked(SIGSEGV));
+  });
+}
+
+TEST(BlockedSignals, OfAHandlerReadBackAsTheProgramSetThem) {
+  expect_success([] {
+    const StaleScene scene;
+    for (const bool blocks_faults : {false, true, false}) {
+      struct sigaction action {};
+      action.sa_handler = [](int) {};
+      action.sa_mask = blocks_faults ? every_signal() : sigset_t{};
+      ASSERT_EQ(sigaction(SIGUSR1, &action, nullptr), 0);
+      ASSERT_EQ(sigaction(SIGUSR1, nullptr, &action), 0);
+      EXPECT_EQ(sigismember(&action.sa_mask, SIGSEGV) == 1, blocks_faults);
+    }
+  });
+}
+
 TEST(BlockedSignals, KeepASegfaultThatIsSentPending) {
   static std::atomic<int> calls = 0;
   expect_success([] {

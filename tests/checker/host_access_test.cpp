@@ -333,5 +333,23 @@ TEST_F(DrawnImage, LacksAHostBarrierIfTheDependencyLeadsElsewhere) {
   EXPECT_TRUE(found_only(device, "missing-host-barrier"));
 }
 
+// Each page has one stale word. The reads beside those use up the device's 32,768 single steps.
+TEST(StepsAtScale, AreEarnedBackAtEachWait) {
+  const Device device({.options = "watch=1", .layers = false});
+  const MappedBuffer buffer(device, 20 * kPage);
+  Commands commands(device);
+  for (uint32_t page = 0; page < 19; ++page) {
+    commands.fill(buffer, 7, page * kPage, 4);
+  }
+  commands.host_barrier().run();
+  for (uint32_t read = 0; read < 19 * 2000; ++read) {
+    buffer.read(read / 2000 * kPage + 4);
+  }
+  fill_on_device(device, buffer, 7, 19 * kPage, 4);
+  buffer.read(19 * kPage + 4);
+  buffer.read(19 * kPage);
+  EXPECT_TRUE(found_only(device, "missing-invalidate"));
+}
+
 }  // namespace
 }  // namespace vkstale::test

@@ -111,6 +111,15 @@ TEST_F(Report, ShowsTheFlushThatMissedAndTheOneThatWouldMend) {
   EXPECT_TRUE(contains(under("Fix"), "192"));
 }
 
+TEST_F(Report, ShowsTheNearestFlushAndNotANearerInvalidate) {
+  buffer.flush(704, 128);
+  buffer.flush(0, 64);
+  buffer.invalidate(896, 64);
+  buffer.write(1000, 7);
+  Commands(device).copy(buffer, result, 4, 1000).run();
+  EXPECT_TRUE(contains(under("Near miss"), "The nearest flush (offset 704,"));
+}
+
 TEST_F(Report, ShowsTheInvalidateThatMissedAndTheOneThatWouldMend) {
   fill_on_device(device, buffer, 7, 5000, 152);
   buffer.invalidate(704, 128);
@@ -221,6 +230,20 @@ TEST(Suppressions, HideAFindingByItsFunctionOrByItsObject) {
   lose_a_write(device, "scratch");
   EXPECT_TRUE(found_nothing(device));
   lose_a_write(device, "precious");
+  EXPECT_TRUE(found_only(device, "lost-host-write"));
+}
+
+TEST(Suppressions, ByNameDoNotReachTheBufferBesideTheNamedOne) {
+  const TemporaryDirectory directory;
+  const std::string file = directory.write("known", "lost-host-write:scratch\n");
+  const Device device({.options = "suppressions='" + file + "'"});
+  Memory memory(device, 2 * kPage);
+  const Buffer scratch(device, memory, 0, kPage);
+  const Buffer precious(device, memory, kPage, kPage);
+  device.set_name(VK_OBJECT_TYPE_BUFFER, VkBuffer{scratch}, "scratch");
+  memory.map();
+  memory.write(kPage, 7);
+  memory.invalidate();
   EXPECT_TRUE(found_only(device, "lost-host-write"));
 }
 

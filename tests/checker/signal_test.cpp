@@ -7,9 +7,11 @@
 #include <atomic>
 #include <csetjmp>
 #include <csignal>
+#include <sstream>
 #include <thread>
 
 #include "tests/checker/own_process.hpp"
+#include "tests/support/process.hpp"
 
 namespace vkstale::test {
 namespace {
@@ -363,6 +365,26 @@ TEST(RealCrash, IsNotSwallowedByAHandlerThatAskedToRunOnce) {
     sigaction(SIGSEGV, &once, nullptr);
     const StaleScene scene;
     Pages(kPage, PROT_NONE).word(0) = 1;
+  });
+}
+
+// The hooks change tables that the dynamic linker has made read-only.
+TEST(Hooks, LeaveNoMoreOfTheCLibraryWritableThanWasBefore) {
+  const auto writable_bytes = [] {
+    std::istringstream maps(read_file("/proc/self/maps"));
+    uint64_t bytes = 0;
+    for (std::string line; std::getline(maps, line);) {
+      if (line.find("/libc.so") != std::string::npos && line.find(" rw") != std::string::npos) {
+        bytes += std::stoull(line.substr(line.find('-') + 1), nullptr, 16) -
+                 std::stoull(line, nullptr, 16);
+      }
+    }
+    return bytes;
+  };
+  expect_success([&] {
+    const uint64_t before = writable_bytes();
+    const StaleScene scene;
+    EXPECT_EQ(writable_bytes(), before);
   });
 }
 

@@ -37,6 +37,11 @@ TEST_F(Coverage, AFailingCommandKeepsItsStatusUnderRequireChecked) {
   EXPECT_EQ(sh("vkstale run --require-checked -- sh -c 'exit 3'").status, 3);
 }
 
+TEST_F(Coverage, CountsEachSubmissionThatCouldNotBeHeld) {
+  const Outcome outcome = sh("vkstale run -- subject submit_three_that_are_not_held");
+  EXPECT_THAT(outcome.err, HasSubstr("not checked (not-held, 3 times)"));
+}
+
 TEST_F(Coverage, AChildThatTurnsWatchingOffIsCountedInEveryFormat) {
   const Outcome outcome =
       sh("vkstale run --json 1.json --html page -- sh -c "

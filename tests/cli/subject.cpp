@@ -2,6 +2,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
 #include <cstdio>
 #include <cstring>
@@ -79,6 +80,31 @@ void use_coherent_memory(const Device& device) {
   fill_on_device(device, buffer, 2);
 }
 
+// vkstale cannot copy a submit that has this structure in its chain.
+void submit_unholdable(const Device& device, Commands& commands, VkSemaphore gate) {
+  const uint32_t waits = gate != VK_NULL_HANDLE ? 1 : 0;
+  const uint64_t value = 1;
+  const VkProtectedSubmitInfo unprotected{VK_STRUCTURE_TYPE_PROTECTED_SUBMIT_INFO};
+  const VkTimelineSemaphoreSubmitInfo values{VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO,
+                                             &unprotected, waits, &value};
+  const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+  VkCommandBuffer recorded = commands.barrier().end();
+  const VkSubmitInfo info{
+      VK_STRUCTURE_TYPE_SUBMIT_INFO, &values, waits, &gate, &stage, 1, &recorded};
+  VK_CHECK(vkQueueSubmit(device.queue(), 1, &info, VK_NULL_HANDLE));
+}
+
+// The first runs during its call. The second is blocked, and ends the holding for the third too.
+void submit_three_that_are_not_held(const Device& device) {
+  const Timeline gate(device);
+  std::array batches{Commands(device), Commands(device), Commands(device)};
+  submit_unholdable(device, batches[0], VK_NULL_HANDLE);
+  submit_unholdable(device, batches[1], gate);
+  batches[2].barrier().submit();
+  gate.signal(1);
+  VK_CHECK(vkDeviceWaitIdle(device));
+}
+
 void lose_host_write_by_two_paths(const Device& device) {
   lose_host_write(device);
   lose_host_write(device);
@@ -134,6 +160,7 @@ void do_steps(std::span<char*> words) {
       {"forget_two_flushes_behind_one_submit", forget_two_flushes_behind_one_submit},
       {"forget_invalidate_in_library", forget_invalidate_in_library},
       {"forget_flush_in_library", forget_flush_in_library},
+      {"submit_three_that_are_not_held", submit_three_that_are_not_held},
       {"print_atom_size", print_atom_size},
       {"fork", fork_and_wait},
       {"list_inherited_descriptors", list_inherited_descriptors},

@@ -110,7 +110,7 @@ TEST_P(Bounds, TheBoundsAreThoseOfTheMapOnBothSides) {
 }
 
 TEST_P(Bounds, AnOffsetThatIsAddedTwiceIsNamedHoweverLargeItIs) {
-  for (const VkDeviceSize offset : {512, 8 << 20}) {
+  for (const VkDeviceSize offset : {256, 512, 8 << 20}) {
     const Device own(config_with(""));
     Memory memory(own, 32 << 20, GetParam().memory);
     poke(memory.map(offset, 256) + offset);

@@ -70,6 +70,21 @@ TEST_P(Lifetimes, AWriteAfterTheFreeNamesTheFreeAndChangesNoNewMemory) {
   EXPECT_TRUE(all_are(replacement.words(), 5));
 }
 
+TEST_P(Lifetimes, AUseAfterTheFreeNamesTheMemoryAndTheBufferThatItLastHeld) {
+  std::optional<Memory> memory = allocate(kPage);
+  std::optional<Buffer> buffer;
+  const std::string creation = LINE_OF(buffer.emplace(device, *memory, 0, kPage));
+  device.set_name(VK_OBJECT_TYPE_DEVICE_MEMORY, VkDeviceMemory{*memory}, "upload heap");
+  device.set_name(VK_OBJECT_TYPE_BUFFER, VkBuffer{*buffer}, "vertices");
+  const std::byte* kept = memory->map();
+  buffer.reset();
+  memory.reset();
+  peek(kept);
+  EXPECT_TRUE(contains(under("Location"), "upload heap"));
+  EXPECT_TRUE(contains(under("Location"), "vertices"));
+  EXPECT_TRUE(contains(under("Created at"), creation));
+}
+
 TEST_P(Lifetimes, APointerThatWasUnmappedAndThenFreedIsAUseAfterFree) {
   std::optional<Memory> memory = allocate(kPage);
   const std::byte* kept = memory->map();

@@ -44,6 +44,18 @@ TEST_F(ManyMappings, ALoopOfMapsHoldsBoundedAddressesAndKernelMappings) {
   EXPECT_STREQ(device.findings().back().name, "use-after-unmap");
 }
 
+// The quarantine may take a sixteenth of the limit, which these maps would fill many times over.
+TEST_F(ManyMappings, UnderALimitOnAddressSpaceOldOnesMakeRoomForNewOnes) {
+  Memory memory(device, 16 * kMiB);
+  const ScopedLimit limit(RLIMIT_AS, address_space_used() + kGiB);
+  for (int map = 0; map < 300; ++map) {
+    memory.map();
+    memory.unmap();
+  }
+  poke(memory.map() + 16 * kMiB);
+  EXPECT_TRUE(found_only(device, "out-of-bounds"));
+}
+
 TEST_F(ManyMappings, TheLastOf4096IsCheckedLikeTheFirst) {
   const size_t before = mapping_count();
   add_mapped(4096);

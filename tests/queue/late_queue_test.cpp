@@ -150,6 +150,32 @@ TEST_F(HoldingQueue, LeavesNewWorkHeldAtItsFirstPoll) {
   EXPECT_TRUE(stayed_held);
 }
 
+TEST_F(HoldingQueue, RunsWorkAtTheThirdPollIfThePollsSpanAMillisecond) {
+  for (int attempt = 0; attempt < 100 && needed.empty(); ++attempt) {
+    const std::array targets{hold()};
+    late.poll(lock, targets);
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    late.poll(lock, targets);
+    late.poll(lock, targets);
+  }
+  EXPECT_FALSE(needed.empty());
+}
+
+TEST_F(HoldingQueue, ForgetsWhatTheHostAwaitedOnceTheWaitIsOver) {
+  const Points awaited{{kLink, 1}};
+  late.await(lock, awaited, [] {});
+  const Serial serial = hold({.signals = awaited});
+  wait_until_finished(serial);
+  EXPECT_THAT(timed, ElementsAre(serial));
+}
+
+TEST_F(HoldingQueue, DiscountsNoTimeFromBeforeTheWorkWasRunnable) {
+  const Serial serial = hold();
+  late.discount_time_since(std::chrono::steady_clock::now() - std::chrono::hours(1));
+  EXPECT_TRUE(
+      finished_one.wait_for(lock, std::chrono::minutes(1), [&] { return !late.has(serial); }));
+}
+
 TEST_F(HoldingQueue, RunsWorkThatNobodyAsksForByItsTimer) {
   const Serial blocked = hold_blocked(1);
   const Serial free = hold({.queue = 2});

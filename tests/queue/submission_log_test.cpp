@@ -72,6 +72,13 @@ TEST_F(Log, AWaitForASharedTimelineIsBlockedUntilItIsSeenToBeDone) {
   EXPECT_FALSE(log.is_blocked(next));
 }
 
+TEST_F(Log, AValueOfASharedTimelineRetiresTheSignalsUpToIt) {
+  log.share(kTimeline);
+  const Serial serial = add({.signals = Points{{kTimeline, 1}}});
+  log.observe_timeline({kTimeline, 2});
+  EXPECT_TRUE(log.is_known_done(serial));
+}
+
 TEST_F(Log, AValueOfASharedTimelineDoesNotRetireAHigherSignal) {
   log.share(kTimeline);
   const Serial serial = add({.signals = Points{{kTimeline, 5}}});

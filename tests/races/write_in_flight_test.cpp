@@ -62,6 +62,19 @@ TEST_P(WriteInFlight, IsFoundAfterAPollForAnEarlierValueOfTheSameTimeline) {
   EXPECT_TRUE(found_at("write-in-flight", 8, 4));
 }
 
+TEST_P(WriteInFlight, IsFoundAfterAWaitForAnyOfTwoFences) {
+  Frame earlier(device);
+  earlier.commands.barrier();
+  copy_a_page();
+  earlier.submit();
+  while_in_flight([&] {
+    const std::array<VkFence, 2> fences{earlier.fence, fence};
+    VK_CHECK(vkWaitForFences(device, fences.size(), fences.data(), VK_FALSE, kPatienceNs));
+    publish(data, kPage + 8, 0x07070707);
+  });
+  EXPECT_TRUE(found_at("write-in-flight", kPage + 8, 4));
+}
+
 TEST_P(WriteInFlight, IsFoundInTheDestinationOfAFill) {
   commands.fill(data, 9, kPage, kAtom);
   race_at(data, kPage + 8);
