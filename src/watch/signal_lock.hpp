@@ -8,6 +8,7 @@
 
 #include "arch/cpu.hpp"
 #include "base/address.hpp"
+#include "watch/tsan_order.hpp"
 
 namespace vkstale {
 
@@ -62,8 +63,12 @@ class SpinLock {
       nobody = 0;
       sched_yield();
     }
+    tsan_order::after_taking(this);
   }
-  void unlock() { holder_.store(0, std::memory_order_release); }
+  void unlock() {
+    tsan_order::before_leaving(this);
+    holder_.store(0, std::memory_order_release);
+  }
 
   bool is_held_by_caller() const {
     return holder_.load(std::memory_order_relaxed) == pthread_self();

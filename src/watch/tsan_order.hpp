@@ -1,5 +1,6 @@
-// Tells ThreadSanitizer of the order that this folder's own locks give. It sees the calls that the
-// handlers make to the C library, and would take them for races in a program that is built with it.
+// Tells ThreadSanitizer of the order that this folder's own locks give. The folder is not
+// instrumented, but the sanitizer sees its calls to the C library and to other folders' functions,
+// and would take those for races.
 #pragma once
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
