@@ -7,6 +7,7 @@ and only those groups run. docs/evidence.md gives the method and the figures.
 """
 
 import argparse
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -99,8 +100,11 @@ class Group:
             try:
                 return process.wait(timeout) == 0
             except subprocess.TimeoutExpired:
-                os.killpg(process.pid, signal.SIGKILL)
                 return False
+            finally:
+                # A fault may leave the test, or a child of it, in an endless loop.
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
 def faulty_versions(line: str) -> Iterator[str]:
@@ -235,6 +239,7 @@ def main() -> None:
                         help="where the copy is made and built")
     options = parser.parse_args()
     copy = options.folder.resolve()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     mutants = dict(enumerate(choose(options.count, options.seed)))
     build(copy, mutants)
