@@ -45,6 +45,8 @@ TEST_F(ManyMappings, ALoopOfMapsHoldsBoundedAddressesAndKernelMappings) {
 }
 
 // The quarantine may take a sixteenth of the limit, which these maps would fill many times over.
+// Beside a sanitizer's terabytes of shadow they would not.
+#if !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__)
 TEST_F(ManyMappings, UnderALimitOnAddressSpaceOldOnesMakeRoomForNewOnes) {
   Memory memory(device, 16 * kMiB);
   const ScopedLimit limit(RLIMIT_AS, address_space_used() + kGiB);
@@ -55,6 +57,7 @@ TEST_F(ManyMappings, UnderALimitOnAddressSpaceOldOnesMakeRoomForNewOnes) {
   poke(memory.map() + 16 * kMiB);
   EXPECT_TRUE(found_only(device, "out-of-bounds"));
 }
+#endif
 
 TEST_F(ManyMappings, TheLastOf4096IsCheckedLikeTheFirst) {
   const size_t before = mapping_count();

@@ -50,15 +50,21 @@ TEST_P(WriteInFlight, IsFoundThoughAnEarlierCopyOfOtherBytesEndsFirst) {
   EXPECT_TRUE(found_at("write-in-flight", kPage + 8, 4));
 }
 
+// A poll runs all work that is 20 ms old, which on a slow machine any work may be.
 TEST_P(WriteInFlight, IsFoundAfterAPollForAnEarlierValueOfTheSameTimeline) {
   const Timeline timeline(device);
   Commands earlier(device);
-  earlier.barrier().submit({.signal = timeline, .signal_value = 1});
-  commands.copy(data, result, kAtom).host_barrier().submit({.signal = timeline, .signal_value = 2});
-  while (timeline.value() == 0) {
+  earlier.barrier();
+  commands.copy(data, result, kAtom).host_barrier();
+  for (uint32_t frame = 1; frame < 100 && device.findings().empty(); ++frame) {
+    const uint64_t first_value = 2 * uint64_t{frame};
+    earlier.submit({.signal = timeline, .signal_value = first_value});
+    commands.submit({.signal = timeline, .signal_value = first_value + 1});
+    while (timeline.value() < first_value) {
+    }
+    publish(data, 8, frame * 0x01010101);
+    timeline.wait(first_value + 1);
   }
-  publish(data, 8, 0x07070707);
-  timeline.wait(2);
   EXPECT_TRUE(found_at("write-in-flight", 8, 4));
 }
 

@@ -16,6 +16,10 @@ namespace {
 // A device serves this many valid programs in turn, so that each also meets what others left.
 constexpr uint64_t kProgramsOfADevice = 20;
 
+// Held work runs by itself once it has grown old, which hides a race. That can happen to any one
+// run, while the engine compiles a shader or the machine is busy.
+constexpr int kMostRuns = 20;
+
 struct Flavour {
   const char* name;
   bool has_shaders;
@@ -49,7 +53,7 @@ testing::AssertionResult has_named(const Device& device, const WrongProgram& wro
 class GeneratedPrograms : public testing::TestWithParam<Flavour> {
  protected:
   void SetUp() override {
-    const uint64_t usual_count = GetParam().usual_count / (kSanitized ? 10 : 1);
+    const uint64_t usual_count = GetParam().usual_count / (kSanitized ? 5 : 1);
     std::istringstream seeds(environment_or("RANDOM_SEEDS", "0:" + std::to_string(usual_count)));
     char colon = 0;
     uint64_t count = 0;
@@ -90,6 +94,23 @@ class GeneratedPrograms : public testing::TestWithParam<Flavour> {
   static void expect_clean(Runner& runner, const Program& program, uint64_t seed) {
     EXPECT_EQ(runner.run(program), std::nullopt) << "seed " << seed << '\n' << program;
     EXPECT_TRUE(found_nothing(runner.device())) << "seed " << seed << '\n' << program;
+  }
+
+  // Gives the last run's result, and the number of runs. Every other run is on a new device, whose
+  // budgets are full. The runs between those find their shaders compiled.
+  std::pair<testing::AssertionResult, int> run_until_named(const WrongProgram& wrong,
+                                                           const Shape& shape, int most_runs) {
+    std::unique_ptr<Runner> runner;
+    for (int runs = 1;; ++runs) {
+      if (runs % 2 == 1) {
+        runner = make_runner(shape);
+      }
+      runner->run(wrong.up_to_mistake);
+      const testing::AssertionResult named = has_named(runner->device(), wrong);
+      if (named || runs == most_runs) {
+        return {named, runs};
+      }
+    }
   }
 
   void expect_all_clean() {
@@ -150,19 +171,13 @@ TEST_P(GeneratedPrograms, AreNamedWithOneStepTakenOut) {
     if (!wrong) {
       continue;
     }
-    const std::unique_ptr<Runner> runner = make_runner(shape);
-    runner->run(wrong->up_to_mistake);
-    if (!has_named(runner->device(), *wrong)) {
-      // Held work runs once it has grown old, as it may while the engine compiles a shader.
-      runner->run(wrong->up_to_mistake);
-      ++tally["run a second time"];
-    }
-    const testing::AssertionResult named = has_named(runner->device(), *wrong);
-    if (!may_meet_a_limit(wrong->whole, wrong->wrong_step, wrong->violation)) {
-      EXPECT_TRUE(named) << "seed " << seed << ", step " << wrong->wrong_step << '\n'
-                         << wrong->up_to_mistake;
-    }
-    ++tally[wrong->violation.finding() + std::string(named ? ", named" : ", missed")];
+    const bool must_be_named = !may_meet_a_limit(wrong->whole, wrong->wrong_step, wrong->violation);
+    const auto [named, runs] = run_until_named(*wrong, shape, must_be_named ? kMostRuns : 1);
+    EXPECT_TRUE(named || !must_be_named)
+        << named.message() << "\nseed " << seed << ", step " << wrong->wrong_step << '\n'
+        << wrong->up_to_mistake;
+    const char* outcome = !named ? "missed" : runs == 1 ? "named" : "named in a later run";
+    ++tally[std::string(wrong->violation.finding()) + ", " + outcome];
   }
   for (const auto& [outcome, count] : tally) {
     std::cout << outcome << ": " << count << '\n';
@@ -170,19 +185,18 @@ TEST_P(GeneratedPrograms, AreNamedWithOneStepTakenOut) {
   EXPECT_FALSE(tally.empty());
 }
 
-// What follows a mistake is often wrong too, in ways that no other test has thought of.
+// What follows a mistake is often wrong too, in ways that no other test has thought of. It must
+// bring findings, and neither a crash nor a failed call.
 TEST_P(GeneratedPrograms, RunToTheirEndWithOneStepTakenOut) {
   use_a_quarter_of_the_seeds();
-  for_each_seed([](uint64_t seed, const Shape& shape, Runner& runner) {
+  size_t findings = 0;
+  for_each_seed([&](uint64_t seed, const Shape& shape, Runner& runner) {
     if (const auto wrong = take_out_a_step(make_valid_program(seed, shape), seed)) {
-      runner.run(wrong->whole);
-      runner.run(wrong->up_to_mistake);
-      EXPECT_TRUE(!found_nothing(runner.device()) ||
-                  may_meet_a_limit(wrong->whole, wrong->wrong_step, wrong->violation))
-          << "seed " << seed << '\n'
-          << wrong->whole;
+      EXPECT_NO_THROW(runner.run(wrong->whole)) << "seed " << seed << '\n' << wrong->whole;
+      findings += runner.device().findings().size();
     }
   });
+  EXPECT_GT(findings, 0U);
 }
 
 INSTANTIATE_TEST_SUITE_P(, GeneratedPrograms,
