@@ -32,6 +32,9 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
   }
   if (is_poll) {
     late_->run_oldest_soon();
+  } else if (late_ && access.side == Side::kHost && access.reason == GuardedAccess::Reason::kTrap) {
+    // A long read takes a trap for each word. The work must still be held when it gets to the race.
+    late_->restart_timer();
   }
   return verdict;
 }

@@ -105,7 +105,7 @@ bool LateQueue::run(Lock& lock, Serial target, Time deadline, Cause cause) {
     return true;
   }
   const bool finished = advance(lock, target, deadline, cause);
-  last_needed_at_ = Clock::now();
+  restart_timer();
   if (!finished) {
     run_soon(target);
   }
@@ -318,13 +318,14 @@ Serial LateQueue::find_wanted() const {
   return 0;
 }
 
-// The time that the host has spent waiting for other work does not count, within a bound.
+// The time that the host has spent waiting for other work, or going through traps, does not count,
+// within a bound.
 LateQueue::Time LateQueue::due_time(const Held& held) const {
   if (!held.runnable_since) {
     return kNever;
   }
   const Time since = *held.runnable_since;
-  return std::min(std::max(since, last_needed_at_) + delay_, since + 8 * kLongestDelay);
+  return std::min(std::max(since, host_busy_at_) + delay_, since + 8 * kLongestDelay);
 }
 
 void LateQueue::run_overdue(Lock& lock) {

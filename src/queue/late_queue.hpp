@@ -96,6 +96,8 @@ class LateQueue {
 
   // The time since `start` was ours, as for a report, and does not count towards the timer.
   void discount_time_since(Time start);
+  // The host is busy and is not waiting, so the timer starts again, within its bound.
+  void restart_timer() { host_busy_at_ = std::chrono::steady_clock::now(); }
 
   // Runs `action`, with the lock, once all that is held now has run.
   void defer(std::function<void()> action);
@@ -138,7 +140,7 @@ class LateQueue {
   // A thread runs the work that nobody is waiting for in here.
   std::chrono::nanoseconds delay_;
   Time delay_shortened_at_;
-  Time last_needed_at_;
+  Time host_busy_at_;
   Time thread_wakes_at_ = kNever;
   bool stopping_ = false;
   std::condition_variable_any wake_thread_;

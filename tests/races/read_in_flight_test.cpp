@@ -77,6 +77,17 @@ TEST_P(ReadInFlight, IsFoundInALongReadOfWhichAShaderWritesLittle) {
   EXPECT_TRUE(found_at("read-in-flight", 1000, 4));
 }
 
+TEST_P(ReadInFlight, IsFoundAtTheEndOfAReadThatOutlastsTheTimer) {
+  commands.fill(data, 7, 400, 4);
+  while_in_flight([&] {
+    for (VkDeviceSize offset = 0; offset <= 400; offset += 4) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(3));
+      data.read(offset);
+    }
+  });
+  EXPECT_TRUE(found_at("read-in-flight", 400, 4));
+}
+
 TEST_P(ReadInFlight, IsFoundInAPageThatHoldsTheInputOfALaterShader) {
   const Adder adder(device, data, data);
   Frame next(device);
