@@ -1,4 +1,6 @@
 // The host reads what the device writes, before it has waited or with no barrier.
+#include <thread>
+
 #include "tests/races/scene.hpp"
 
 namespace vkstale::test {
