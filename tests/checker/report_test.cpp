@@ -5,6 +5,7 @@
 #include "tests/checker/watched.hpp"
 #include "tests/support/pipelines.hpp"
 #include "tests/support/process.hpp"
+#include "tests/support/report_text.hpp"
 #include "tests/support/system.hpp"
 
 namespace vkstale::test {
@@ -64,7 +65,8 @@ TEST_F(Report, NamesWhereTheMemoryWasAllocated) {
   const std::string place = PLACE_OF(buffer = MappedBuffer(device, kPage));
   buffer.write(0, 7);
   buffer.invalidate();
-  EXPECT_TRUE(contains(under("Allocated at"), place));
+  // This comes so late in the report that a VkstaleFinding may have no room for it.
+  EXPECT_TRUE(contains(paragraph_of(device, "Allocated at"), place));
 }
 
 TEST_F(Report, NamesTheMemoryAndJustTheBufferAtTheRange) {
