@@ -114,8 +114,8 @@ TEST_F(Report, ShowsTheFlushThatMissedAndTheOneThatWouldMend) {
 }
 
 TEST_F(Report, ShowsTheNearestFlushAndNotANearerInvalidate) {
-  buffer.flush(704, 128);
   buffer.flush(0, 64);
+  buffer.flush(704, 128);
   buffer.invalidate(896, 64);
   buffer.write(1000, 7);
   Commands(device).copy(buffer, result, 4, 1000).run();
