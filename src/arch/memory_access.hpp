@@ -22,9 +22,10 @@ struct MemoryAccess {
   bool writes = false;
   // It copies or fills a whole string, as `rep movsb` does.
   bool repeats = false;
-  // The size of its elements, if it is a forward `rep movs` of 64-bit code that faulted on its
-  // source. Otherwise 0.
-  uint64_t repeated_move_unit = 0;
+  // The size of its elements, if it is a forward `rep movs` or `rep stos` of 64-bit code.
+  // Otherwise 0.
+  uint64_t repeated_unit = 0;
+  bool fills = false;  // It repeats, and has no source.
 
   // What a gather has yet to read, or the parts that a masked load reads. Shaders fetch texels and
   // vertices with these.

@@ -8,8 +8,8 @@
 #include "base/log.hpp"
 #include "report/reporter.hpp"
 #include "watch/earlier_threads.hpp"
+#include "watch/fault.hpp"
 #include "watch/forbidden_range.hpp"
-#include "watch/guard.hpp"
 #include "watch/handler_stack.hpp"
 #include "watch/libc_code.hpp"
 #include "watch/relay.hpp"
@@ -29,178 +29,27 @@ struct Retries {
 
 [[gnu::tls_model("initial-exec")]] thread_local Retries retries;
 
-// One fault on a page that a guard has shut. The registry's lock is held while it lives.
-class Fault {
- public:
-  Fault(Guard& guard, uintptr_t address, ucontext_t& context)
-      : guard_(guard),
-        context_(context),
-        address_(address),
-        page_(guard.page_at(address)),
-        page_addresses_(ByteRange::sized(align_down(address, page_size()), page_size())),
-        code_(owner_of_code(arch::program_counter(context.uc_mcontext))),
-        access_(arch::decode_access(context.uc_mcontext, address)) {}
-
-  // What the access is about to get wrong, or nothing if the cache is too busy to tell.
-  std::optional<ByteRange> find_wrong_bytes() {
-    if (!access_.reads) {
-      return ByteRange{};
-    }
-    if (code_ == CodeOwner::kLibcCompare || code_ == CodeOwner::kLibcOther) {
-      return judge(ByteRange::sized(byte_that_libc_was_given(), 1));
-    }
-    const auto wrong = first_among_lanes([this](ByteRange addresses) { return judge(addresses); });
-    return wrong && !wrong->empty() && arch::starts_probe(context_.uc_mcontext) ? ByteRange{}
-                                                                                : wrong;
+// A step that faults needs one more page. This gives the page that it has had, which the next step
+// is to have as well, or 0.
+uintptr_t finish_step(ucontext_t& context, arch::StepOutcome outcome) {
+  const single_step::OpenPages pages = single_step::end(context, outcome);
+  const bool has_faulted = outcome == arch::StepOutcome::kFaulted;
+  // Closing them would send an instruction that needs a third round for ever.
+  const bool gives_up = has_faulted && pages[1] != 0;
+  if (gives_up) {
+    reporter::count(Gap::kCannotStep);
   }
-
-  // What the access touches of the bytes that the guard's owner wants to hear of.
-  ByteRange find_trapped_bytes() {
-    if (!guard_.traps().contains(page_) || (!access_.reads && !access_.writes) ||
-        (!access_.writes && arch::starts_probe(context_.uc_mcontext))) {
-      return {};
-    }
-    const auto trapped = [this](ByteRange addresses) {
-      return guard_.trapped_among(guard_.bytes_at(addresses.intersect(page_addresses_)));
-    };
-    if (access_.reads && (code_ == CodeOwner::kLibcCompare || code_ == CodeOwner::kLibcOther)) {
-      return trapped(ByteRange::sized(byte_that_libc_was_given(), 1));
-    }
-    return first_among_lanes(trapped).value_or(ByteRange{});
-  }
-
-  GuardedAccess describe(GuardedAccess::Reason reason, ByteRange bytes) const {
-    const bool wholesale = code_ != CodeOwner::kOther || in_later_lane_ || access_.repeats;
-    const uint64_t first = guard_.bytes_at(access_.addresses).begin;
-    // A repeated instruction comes back with a fault in each page.
-    const ByteRange operand =
-        access_.repeats ? access_.addresses.intersect(page_addresses_) : access_.addresses;
-    return {.reason = reason,
-            .side = guard_.target().side,
-            .allocation = guard_.target().tag,
-            .bytes = bytes,
-            .reads = access_.reads,
-            .writes = access_.writes,
-            .wholesale = wholesale,
-            .lead = in_later_lane_ ? 0 : bytes.begin - std::min(first, bytes.begin),
-            .traps = guard_.traps_among(PageRange::sized(page_, 1)),
-            .operand = bytes.hull(guard_.bytes_at(operand))};
-  }
-
-  // Lets an innocent access succeed, and if possible keeps the guard up for the next.
-  void let_through() {
-    if (!can_step()) {
-      give_up_page(Gap::kCannotStep);
-    } else if (!guard_.spend_step(page_, access_.reads)) {
-      give_up_page(Gap::kStepsSpent);
-    } else if (!begin_step()) {
-      give_up_page(Gap::kGuardsSpent);
-    }
-  }
-
-  void give_up_page(Gap reason) {
-    const PageRange page = PageRange::sized(page_, 1);
-    const bool checks_races = guard_.traps_among(page)[static_cast<size_t>(Trap::kRace)];
-    if (checks_races || guard_.try_find_wrong(bytes_of(page)) != ByteRange{}) {
-      reporter::count(reason);
-    }
-    guard_.drop_locked(page);
-  }
-
- private:
-  // The first bytes that `find` gives, or nothing as soon as it gives nothing.
-  template <typename Find>
-  std::optional<ByteRange> first_among_lanes(Find find) {
-    std::optional<ByteRange> found = find(access_.addresses);
-    in_later_lane_ = false;
-    for (const ByteRange lane : access_.lanes) {
-      if (found && found->empty() && !lane.empty()) {
-        found = find(lane);
-        in_later_lane_ = !lane.contains(address_);
-      }
-    }
-    return found;
-  }
-
-  // What lies in another guarded page brings a fault of its own.
-  std::optional<ByteRange> judge(ByteRange addresses) const {
-    return guard_.try_find_wrong(guard_.bytes_at(addresses.intersect(page_addresses_)));
-  }
-
-  // A string function may round its argument down, or start from the end of what it was given.
-  uintptr_t byte_that_libc_was_given() const {
-    const auto vectors = ByteRange::sized(address_, 64).intersect(page_addresses_);
-    for (const uintptr_t argument : arch::first_arguments(context_.uc_mcontext)) {
-      if (code_ == CodeOwner::kLibcOther && vectors.contains(argument)) {
-        return argument;
-      }
-    }
-    return address_;
-  }
-
-  // How many elements of a `rep movs` lie wholly in this page.
-  uint64_t repeats_in_page() const {
-    const bool starts_here = page_addresses_.contains(access_.addresses.begin);
-    return access_.repeated_move_unit != 0 && starts_here
-               ? access_.addresses.intersect(page_addresses_).size() / access_.repeated_move_unit
-               : 0;
-  }
-
-  // After its first read, a function like strlen may read what nobody asked for. Its caller may
-  // also be one like fputs, which goes on to a system call that no hook sees.
-  bool can_step() const {
-    const bool may_overread = code_ == CodeOwner::kLibcOther && access_.reads;
-    return !may_overread && (!access_.repeats || repeats_in_page() != 0) &&
-           single_step::prepare(context_, access_);
-  }
-
-  bool begin_step() {
-    const Guard::Target& target = guard_.target();
-    const uintptr_t distance = address_of(target.unguarded) - address_of(target.origin);
-    // Page tracking learns of a write only if it goes through the guarded mapping itself. And an
-    // access that sticks out of the mapping would, redirected, stick out into something else.
-    if (access_.repeats ||
-        (access_.base_register && !access_.writes && guard_.addresses().contains(access_.reach))) {
-      single_step::begin_redirected(context_, access_, distance, repeats_in_page());
-      return true;
-    }
-    if (!guard_.open(page_)) {
-      return false;
-    }
-    single_step::begin_in_open_page(context_, access_, address_);
-    return true;
-  }
-
-  Guard& guard_;
-  ucontext_t& context_;
-  uintptr_t address_;
-  uint64_t page_;
-  ByteRange page_addresses_;
-  CodeOwner code_;
-  arch::MemoryAccess access_;
-  bool in_later_lane_ = false;
-};
-
-void with_guard_at(uintptr_t address, FunctionRef<void(Guard&, PageRange)> use) {
   GuardRegistry& registry = GuardRegistry::get();
   const std::lock_guard lock(registry.lock);
-  registry.for_each_overlapping(ByteRange::sized(address, 1), use);
-}
-
-void finish_step(ucontext_t& context, arch::StepOutcome outcome) {
-  const std::optional<uintptr_t> opened = single_step::end(context, outcome);
-  if (!opened) {
-    return;
-  }
-  with_guard_at(*opened, [&](Guard& guard, PageRange page) {
-    if (outcome == arch::StepOutcome::kCompleted) {
-      guard.close(page.begin);
-    } else {
-      // The instruction needs a second page. Closing this one would send it round for ever.
-      reporter::count(Gap::kCannotStep);
-      guard.drop_locked(page);
+  for (const uintptr_t address : pages) {
+    Guard* guard = address != 0 ? registry.covering(address) : nullptr;
+    if (guard != nullptr && gives_up) {
+      guard->drop_locked(PageRange::sized(guard->page_at(address), 1));
+    } else if (guard != nullptr) {
+      guard->close(guard->page_at(address));
     }
-  });
+  }
+  return has_faulted && !gives_up ? pages[0] : 0;
 }
 
 // Lets go of the lock meanwhile. Gives the guard that still shuts the page afterwards, or null.
@@ -225,7 +74,7 @@ Guard* tell_owner(std::unique_lock<SpinLock>& lock, GuardOwner& owner, GuardedAc
 
 // For a page that a guard has shut. Arranges for the access to succeed, sooner or later.
 void resolve(std::unique_lock<SpinLock>& lock, Guard* guard, uintptr_t address,
-             ucontext_t& context) {
+             uintptr_t other_page, ucontext_t& context) {
   using enum GuardedAccess::Reason;
   std::optional<Fault> fault(std::in_place, *guard, address, context);
   const std::optional<ByteRange> wrong = fault->find_wrong_bytes();
@@ -249,7 +98,7 @@ void resolve(std::unique_lock<SpinLock>& lock, Guard* guard, uintptr_t address,
     }
     fault.emplace(*guard, address, context);
   }
-  fault->let_through();
+  fault->let_through(other_page);
 }
 
 // False if the address is not forbidden, or if the program cannot safely go on.
@@ -274,7 +123,7 @@ bool resolve_forbidden(std::unique_lock<SpinLock>& lock, uintptr_t address, ucon
   return verdict == GuardOwner::Verdict::kKeep || still == nullptr || still->let_through(page);
 }
 
-bool handle_fault(uintptr_t address, ucontext_t& context) {
+bool handle_fault(uintptr_t address, uintptr_t other_page, ucontext_t& context) {
   GuardRegistry& registry = GuardRegistry::get();
   std::unique_lock lock(registry.lock);
   Guard* guard = registry.covering(address);
@@ -298,7 +147,7 @@ bool handle_fault(uintptr_t address, ucontext_t& context) {
     }
     return true;
   }
-  resolve(lock, guard, address, context);
+  resolve(lock, guard, address, other_page, context);
   return true;
 }
 
@@ -311,11 +160,10 @@ bool handle_signal(int signal, const siginfo_t& info, ucontext_t& context) {
   bool handled = false;
   if (was_stepping || may_be_guard) {
     handler_stack::on_roomy_stack([&] {
-      if (was_stepping) {
-        using enum arch::StepOutcome;
-        finish_step(context, signal == SIGTRAP ? kCompleted : kFaulted);
-      }
-      handled = signal == SIGTRAP || (may_be_guard && handle_fault(address, context));
+      using enum arch::StepOutcome;
+      const uintptr_t other_page =
+          was_stepping ? finish_step(context, signal == SIGTRAP ? kCompleted : kFaulted) : 0;
+      handled = signal == SIGTRAP || (may_be_guard && handle_fault(address, other_page, context));
     });
   }
   if (!handled) {

@@ -13,11 +13,11 @@ constexpr int64_t kRunsToStartDropping = 6144;
 // Of one guard. They split its raised runs further.
 constexpr int kMostReadableRuns = 4;
 
-// Enough to read each word of a page twice. A write tells nothing, and is soon given up on.
+// Enough to read each word of a page twice, or to write it once.
 int steps_in_a_page() {
   return static_cast<int>(2 * page_words() + 64);
 }
-constexpr int kCostOfAWrite = 32;
+constexpr int kCostOfAWrite = 2;
 
 constexpr int kReadAndWrite = PROT_READ | PROT_WRITE;
 
@@ -36,7 +36,7 @@ bool GuardOwner::spend_step(Budget budget, bool reading) {
   std::atomic<int>& steps = steps_[static_cast<size_t>(budget)];
   // Most of the allowance is kept for reads.
   const int most = kMostSteps[static_cast<size_t>(budget)];
-  if (steps <= (reading ? 0 : most - most / 32)) {
+  if (steps <= (reading ? 0 : most - most / 8)) {
     return false;
   }
   --steps;

@@ -1,6 +1,7 @@
 watch_lib = static_library(
   'watch',
   'earlier_threads.cpp',
+  'fault.cpp',
   'fault_handler.cpp',
   'forbidden_range.cpp',
   'guard.cpp',

@@ -16,27 +16,17 @@ struct Step {
   bool under_way;
   arch::Step of_processor;
   SignalBits signal_mask;
-  uintptr_t open_address;
+  Plan plan;
 
   // For one that is redirected.
-  uintptr_t distance;
   int base_register;
   bool overwrites_base;
 };
 
 // Any other model of thread-local storage may allocate on first use.
-[[gnu::tls_model("initial-exec")]] thread_local Step step;
+[[gnu::tls_model("initial-exec")]] constinit thread_local Step step{};
 
 std::atomic<bool> works;
-
-void begin(ucontext_t& context, const arch::MemoryAccess& access, uint64_t elements) {
-  // No other handler may run in the middle of the step. Mesa's workers also block SIGTRAP.
-  constexpr SignalBits kMask =
-      ~(bit_of(SIGTRAP) | bit_of(SIGSEGV) | bit_of(SIGBUS) | bit_of(SIGFPE) | bit_of(SIGILL));
-  step.under_way = true;
-  step.signal_mask = std::exchange(bits_of(context.uc_sigmask), kMask);
-  step.of_processor = arch::begin_step(context.uc_mcontext, access, elements);
-}
 
 bool is_traced() {
   std::ifstream status("/proc/self/status");
@@ -69,29 +59,28 @@ bool is_under_way() {
   return step.under_way;
 }
 
-void begin_redirected(ucontext_t& context, const arch::MemoryAccess& access, uintptr_t distance,
-                      uint64_t elements) {
-  step = {.distance = distance,
+void begin(ucontext_t& context, const arch::MemoryAccess& access, const Plan& plan) {
+  // No other handler may run in the middle of the step. Mesa's workers also block SIGTRAP.
+  constexpr SignalBits kMask =
+      ~(bit_of(SIGTRAP) | bit_of(SIGSEGV) | bit_of(SIGBUS) | bit_of(SIGFPE) | bit_of(SIGILL));
+  step = {.under_way = true,
+          .signal_mask = std::exchange(bits_of(context.uc_sigmask), kMask),
+          .plan = plan,
           .base_register = access.base_register.value_or(0),
           .overwrites_base = access.overwrites_base};
-  arch::add_to_register(context.uc_mcontext, step.base_register, distance);
-  begin(context, access, elements);
+  arch::add_to_register(context.uc_mcontext, step.base_register, plan.distance);
+  step.of_processor = arch::begin_step(context.uc_mcontext, access, plan.elements);
 }
 
-void begin_in_open_page(ucontext_t& context, const arch::MemoryAccess& access, uintptr_t address) {
-  step = {.open_address = address};
-  begin(context, access, 1);
-}
-
-std::optional<uintptr_t> end(ucontext_t& context, arch::StepOutcome outcome) {
+OpenPages end(ucontext_t& context, arch::StepOutcome outcome) {
   step.under_way = false;
   bits_of(context.uc_sigmask) = step.signal_mask;
   arch::end_step(context.uc_mcontext, step.of_processor, outcome);
   // The instruction may have advanced the register, and that stands.
   if (!step.overwrites_base || outcome == arch::StepOutcome::kFaulted) {
-    arch::add_to_register(context.uc_mcontext, step.base_register, -step.distance);
+    arch::add_to_register(context.uc_mcontext, step.base_register, -step.plan.distance);
   }
-  return step.open_address != 0 ? std::optional(step.open_address) : std::nullopt;
+  return step.plan.open_pages;
 }
 
 }  // namespace vkstale::single_step

@@ -7,7 +7,7 @@
 
 #include <ucontext.h>
 
-#include <optional>
+#include <array>
 
 #include "arch/step.hpp"
 
@@ -23,12 +23,18 @@ void probe();
 bool prepare(const ucontext_t& context, const arch::MemoryAccess& access);
 bool is_under_way();
 
-// Sends the access `distance` bytes further. Of a repeated move, `elements` are let through.
-void begin_redirected(ucontext_t& context, const arch::MemoryAccess& access, uintptr_t distance,
-                      uint64_t elements);
-void begin_in_open_page(ucontext_t& context, const arch::MemoryAccess& access, uintptr_t address);
+// An address in each page that has been opened for a step, or 0.
+using OpenPages = std::array<uintptr_t, 2>;
 
-// Puts the context back as it should be. Gives the address whose page must be closed again.
-std::optional<uintptr_t> end(ucontext_t& context, arch::StepOutcome outcome);
+struct Plan {
+  uintptr_t distance = 0;  // How much further the access is sent.
+  uint64_t elements = 0;   // How many are let through, of an instruction that repeats.
+  OpenPages open_pages{};
+};
+
+void begin(ucontext_t& context, const arch::MemoryAccess& access, const Plan& plan);
+
+// Puts the context back as it should be. Gives the pages that must be closed again.
+OpenPages end(ucontext_t& context, arch::StepOutcome outcome);
 
 }  // namespace vkstale::single_step

@@ -74,7 +74,7 @@ TEST(Instruction, In32BitCodeIsDecodedAsSuchAndNeverRedirected) {
   code = ENCODED(".code32; mov (%%esi), %%ebx; .code64");
   EXPECT_EQ(decode(code, 0, Fault::kRead, 0x23).base_register, std::nullopt);
   code = ENCODED(".code32; rep movsl; .code64");
-  EXPECT_EQ(decode(code, 0, Fault::kRead, 0x23).repeated_move_unit, 0U);
+  EXPECT_EQ(decode(code, 0, Fault::kRead, 0x23).repeated_unit, 0U);
 }
 
 TEST(Instruction, ItsReachIsNoWiderThanItMustBe) {

@@ -20,6 +20,28 @@ TEST_F(PartlyInvalidated, PageIsStillWatchedAfterARepeatedMove) {
   expect_the_next_word_named();
 }
 
+TEST_F(PartlyInvalidated, PageIsStillWatchedAfterARepeatedStore) {
+  void* to = buffer.at(kPage - 8);
+  size_t count = (kFresh - kPage + 8) / 4;
+  asm volatile("rep stosl" : "+D"(to), "+c"(count) : "a"(8) : "memory");
+  EXPECT_EQ(to, buffer.at(kFresh));
+  EXPECT_EQ(count, 0U);
+  EXPECT_TRUE(all_are(buffer.words(kPage - 8, kFresh - kPage + 8), 8));
+  expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PagesAreStillWatchedAroundThoseThatARepeatedMoveFills) {
+  const Words source((kPage + 2 * 16) / 4, 8);
+  const void* from = source.data();
+  void* to = buffer.at(2 * kPage - 16);
+  size_t count = 4 * source.size();
+  asm volatile("rep movsb" : "+S"(from), "+D"(to), "+c"(count) : : "memory");
+  EXPECT_EQ(buffer.words(2 * kPage - 16, 4 * source.size()), source);
+  expect_the_next_word_named();
+  buffer.read(3 * kPage + 16);
+  EXPECT_EQ(finding().count, 2U);
+}
+
 TEST_F(PartlyInvalidated, PageMayBeMovedIntoAnotherGuardedPage) {
   const void* from = buffer.at(kPage);
   void* to = buffer.at(2 * kPage + kAtom);

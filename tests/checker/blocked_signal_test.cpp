@@ -6,7 +6,6 @@
 #include <thread>
 
 #include "tests/checker/own_process.hpp"
-#include "tests/support/process.hpp"
 
 namespace vkstale::test {
 namespace {
@@ -26,13 +25,6 @@ bool is_blocked(int signal) {
   sigset_t signals;
   pthread_sigmask(SIG_BLOCK, nullptr, &signals);
   return sigismember(&signals, signal) == 1;
-}
-
-void wait_until_asleep(pid_t thread) {
-  const std::string path = "/proc/self/task/" + std::to_string(thread) + "/stat";
-  while (read_file(path).find(") S ") == std::string::npos) {
-    std::this_thread::yield();
-  }
 }
 
 TEST(BlockedSignals, OfAWorkerThatStartsLate) {
@@ -166,6 +158,19 @@ TEST(BlockedSignals, AreNotConfusedWithTheirStandInEvenAfterTheProgramsHandler) 
     signal(SIGSEGV, [](int) {});
     raise(SIGSEGV);
     EXPECT_FALSE(is_blocked(SIGSEGV));
+  });
+}
+
+TEST(BlockedSignals, ComeBackWhenAHandlerThatUnblockedThemReturns) {
+  expect_success([] {
+    const StaleScene scene;
+    signal(SIGTRAP, [](int) {
+      const sigset_t signals = every_signal();
+      pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
+    });
+    block(SIGSEGV);
+    raise(SIGTRAP);
+    EXPECT_TRUE(is_blocked(SIGSEGV));
   });
 }
 

@@ -169,6 +169,17 @@ TEST_F(MissingFlush, IsFoundInAShaderAfterAnEarlierOneLeftThePageAlone) {
   expect_that_atom_named();
 }
 
+TEST_F(MissingFlush, IsFoundInAShaderAfterTheDeviceHasWrittenMuchOfThePage) {
+  flush_all_but_one_atom();
+  const Adder filler(device, result, buffer);
+  const Adder adder(device, buffer, result);
+  Commands commands(device);
+  commands.fill(buffer, 8, kPage, kForgotten - kPage).barrier();
+  filler.dispatch(commands, {.count = 200, .destination_offset = kPage}).barrier();
+  adder.dispatch(commands, {.source_offset = kForgotten}).run();
+  expect_that_atom_named();
+}
+
 TEST_F(MissingFlush, IsFoundInAShaderThatWaitedForASemaphore) {
   const Timeline gate(device);
   const Adder adder(device, buffer, result);
@@ -242,6 +253,17 @@ TEST_F(MissingFlushWithoutLayers, IsFoundWhenTheHostSetsTheAwaitedEvent) {
   commands.wait_for_host(gate).copy(buffer, result, kSize).submit();
   flush_all_but_one_atom();
   EXPECT_TRUE(found_nothing(device));
+  VK_CHECK(vkSetEvent(device, gate));
+  VK_CHECK(vkQueueWaitIdle(device.queue()));
+  expect_that_atom_named();
+}
+
+TEST_F(MissingFlushWithoutLayers, IsFoundInACopyBeforeTheAwaitedEventThoughAFlushFollows) {
+  const Handle<VkEvent> gate = create_event(device);
+  flush_all_but_one_atom();
+  Commands commands(device);
+  commands.copy(buffer, result, kSize).wait_for_host(gate).submit();
+  buffer.flush();
   VK_CHECK(vkSetEvent(device, gate));
   VK_CHECK(vkQueueWaitIdle(device.queue()));
   expect_that_atom_named();

@@ -52,6 +52,13 @@ TEST_F(MissingInvalidate, IsFoundInALoopOverThePage) {
   expect_that_word_named();
 }
 
+TEST_F(MissingInvalidate, IsFoundInALoadThatBeginsInAnotherGuardedPage) {
+  fill_on_device(device, buffer, 7, 2 * kPage, 4);
+  buffer.read(2 * kPage - 2);
+  ASSERT_TRUE(found_only(device, "missing-invalidate"));
+  EXPECT_EQ(finding().offset, 2 * kPage);
+}
+
 TEST_F(MissingInvalidate, IsFoundInAnIncrement) {
   buffer.write(kStale, buffer.read(kStale) + 1);
   expect_that_word_named();
@@ -104,6 +111,23 @@ TEST_F(PartlyInvalidated, PageIsStillWatchedAfterALoopOverItsFreshWords) {
     ASSERT_EQ(buffer.read(offset), 7U);
   }
   expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PageIsStillWatchedAfterALoopThatRewritesItsFreshWords) {
+  for (VkDeviceSize offset = kFresh - 4000; offset < kFresh; offset += 4) {
+    buffer.write(offset, 8);
+  }
+  expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PageIsStillWatchedAfterAWriteThatEndsInTheNextGuardedPage) {
+  buffer.write(2 * kPage - 2, 0x08080808);
+  expect_the_next_word_named();
+}
+
+TEST_F(PartlyInvalidated, PageMayHoldAStringThatEndsAtItsLastFreshWord) {
+  EXPECT_EQ(std::strlen(reinterpret_cast<const char*>(buffer.at(kFresh - 4))), 1U);
+  EXPECT_TRUE(found_nothing(device));
 }
 
 TEST_F(PartlyInvalidated, PageMayBeComparedUpToItsLastFreshByteAndNoFurther) {

@@ -10,6 +10,7 @@ checker_test = executable(
   'large_guard_test.cpp',
   'report_test.cpp',
   'signal_test.cpp',
+  'slow_report_test.cpp',
   'system_call_test.cpp',
   '../arch/@0@_watch_test.cpp'.format(host_machine.cpu_family()),
   # Reports must be able to name these files' lines.

@@ -4,8 +4,10 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <thread>
 
 #include "tests/support/fixture.hpp"
+#include "tests/support/process.hpp"
 #include "tests/support/system.hpp"
 
 namespace vkstale::test {
@@ -30,6 +32,13 @@ struct StaleScene {
   Device device;
   MappedBuffer buffer{device, 2 * kPage};
 };
+
+inline void wait_until_asleep(pid_t thread) {
+  const std::string path = "/proc/self/task/" + std::to_string(thread) + "/stat";
+  while (read_file(path).find(") S ") == std::string::npos) {
+    std::this_thread::yield();
+  }
+}
 
 // Runs `body` in a fresh process that has no handlers, not even a sanitizer's.
 inline void expect_ending(const std::function<bool(int)>& ending,

@@ -97,6 +97,17 @@ TEST(Signals, AHandlerThatIsChangedPastTheCLibraryIsNoticedAtTheNextWait) {
   });
 }
 
+TEST(Signals, AHandlerThatIsChangedPastTheCLibraryIsNoticedAtTheNextMap) {
+  expect_success([] {
+    StaleScene scene;
+    scene.buffer.unmap();
+    const std::array<uint64_t, 4> by_default{};
+    syscall(SYS_rt_sigaction, SIGSEGV, by_default.data(), nullptr, sizeof(uint64_t));
+    scene.buffer.map();
+    scene.expect_watching_to_work();
+  });
+}
+
 // A Java machine under -Xcheck:jni does this, with an address that it looked up at its start.
 TEST(Signals, TheProgramSeesItsOwnHandlerAndNotOurs) {
   static decltype(&sigaction) ask = nullptr;
@@ -316,6 +327,14 @@ TEST(RealCrash, ThatIsRaisedStaysTheProgramsOwn) {
   expect_segfault([] {
     const StaleScene scene;
     raise(SIGSEGV);
+  });
+}
+
+TEST(RealCrash, ThatIsSentToTheProcessStaysTheProgramsOwn) {
+  expect_segfault([] {
+    const StaleScene scene;
+    kill(getpid(), SIGSEGV);
+    sleep(2);  // Another thread may have taken it.
   });
 }
 

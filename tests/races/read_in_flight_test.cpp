@@ -20,6 +20,25 @@ TEST_P(ReadInFlight, IsFoundInAMemcpy) {
   EXPECT_TRUE(found_only(device, "read-in-flight"));
 }
 
+TEST_P(ReadInFlight, IsFoundAtOnceInALoadThatIsTooWideForAFlag) {
+  using Vector [[gnu::vector_size(16)]] = uint32_t;
+  commands.fill(data, 7);
+  while_in_flight([&] {
+    [[maybe_unused]] const Vector words = *reinterpret_cast<const volatile Vector*>(data.at());
+    EXPECT_TRUE(found_at("read-in-flight", 0, 16));
+  });
+}
+
+TEST_P(ReadInFlight, IsFoundInTheLastTexelOfAnImageThatIsClearedForADraw) {
+  Image image(device, {.tiling = VK_IMAGE_TILING_LINEAR}, GetParam().memory);
+  image.memory().map();
+  const VkDeviceSize last = image.offset_of(image.side() - 1, image.side() - 1);
+  const VkClearColorValue white{.float32 = {1, 1, 1, 1}};
+  vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &white, 1, &Image::kWhole);
+  while_in_flight([&] { image.memory().read(last); });
+  EXPECT_TRUE(found_at("read-in-flight", last, 4));
+}
+
 TEST_P(ReadInFlight, IsFoundInASystemCallWhichStillSucceeds) {
   const FileDescriptor file = scratch_file();
   commands.fill(data, 7, kPage, kAtom);

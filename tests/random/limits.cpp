@@ -6,7 +6,7 @@ namespace vkstale::test::random {
 namespace {
 
 // A guard stays up for this many writes to its page.
-constexpr uint32_t kWritesThatAGuardOutlasts = 64;
+constexpr uint32_t kWritesThatAGuardOutlasts = 1000;
 // Every read is followed until half of the budget of 4,096 faults is gone. Writes take some of it.
 constexpr uint32_t kReadsThatAreAllFollowed = 1800;
 

@@ -75,9 +75,11 @@ class AccessDecoder : Instruction {
     if ((is_move || is_store) && (machine_.gregs[REG_EFL] & kBackwards) == 0) {
       const uint64_t count = low_bits(machine_.gregs[REG_RCX], decoded_.address_width);
       access.addresses = ByteRange::sized(element.begin, count * element.size());
-      access.repeated_move_unit = access.reads && decoded_.address_width == 64 ? element.size() : 0;
-      access.base_register =
-          access.repeated_move_unit != 0 ? std::optional<int>(REG_RSI) : std::nullopt;
+      access.repeated_unit = decoded_.address_width == 64 ? element.size() : 0;
+      access.fills = is_store;
+      if (access.reads && access.repeated_unit != 0) {
+        access.base_register = REG_RSI;
+      }
     }
   }
 

@@ -3,14 +3,15 @@
 
 #include <bit>
 
-// The repeated moves of 1, 2, 4 and 8 bytes, in that order and 8 bytes apart. Each ends in a trap.
-extern "C" const char vkstale_repeated_moves[];
+// The repeated moves of 1, 2, 4 and 8 bytes, and then the stores, in that order and 8 bytes apart.
+// Each ends in a trap.
+extern "C" const char vkstale_repeated_instructions[];
 asm(R"(
   .pushsection .text
   .balign 8
-vkstale_repeated_moves:
-  .irp unit, b, w, l, q
-  rep movs\unit
+vkstale_repeated_instructions:
+  .irp instruction, movsb, movsw, movsl, movsq, stosb, stosw, stosl, stosq
+  rep \instruction
   int3
   .balign 8
   .endr
@@ -36,7 +37,7 @@ void run_trial_step(Step& step) {
 }
 
 bool prepare_step(const mcontext_t& /*machine*/, const MemoryAccess& access) {
-  return !access.repeats || access.repeated_move_unit != 0;
+  return !access.repeats || access.repeated_unit != 0;
 }
 
 Step begin_step(mcontext_t& machine, const MemoryAccess& access, uint64_t elements) {
@@ -48,7 +49,8 @@ Step begin_step(mcontext_t& machine, const MemoryAccess& access, uint64_t elemen
   // With the flag it would stop after one element, so a copy of the instruction is run instead.
   const Step step{.instruction = static_cast<uintptr_t>(registers[REG_RIP]),
                   .elements_put_off = static_cast<uint64_t>(registers[REG_RCX]) - elements};
-  const char* copy = &vkstale_repeated_moves[8 * std::countr_zero(access.repeated_move_unit)];
+  const ptrdiff_t index = std::countr_zero(access.repeated_unit) + (access.fills ? 4 : 0);
+  const char* copy = &vkstale_repeated_instructions[8 * index];
   registers[REG_RCX] = static_cast<greg_t>(elements);
   registers[REG_RIP] = reinterpret_cast<greg_t>(copy);
   return step;
