@@ -26,6 +26,27 @@ class WriterCheck {
   std::optional<Writers> writers_;
 };
 
+// An operation that moves more than the processor's cache can keep writes past that cache.
+class Streaming {
+ public:
+  Streaming(const Kernels& kernels, PageRange pages)
+      : kernels_(kernels), is_on_(bytes_of(pages).size() >= kLeastBytes) {}
+  Streaming(const Streaming&) = delete;
+  ~Streaming() {
+    if (is_on_) {
+      kernels_.finish_streaming();
+    }
+  }
+
+  bool is_on() const { return is_on_; }
+
+ private:
+  static constexpr uint64_t kLeastBytes = uint64_t{16} << 20;
+
+  const Kernels& kernels_;
+  bool is_on_;
+};
+
 }  // namespace
 
 CachedMemory::CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, Word seed)
@@ -54,13 +75,25 @@ void CachedMemory::fill(ByteRange bytes, uint8_t value) {
   }
 }
 
-// Programs flush single atoms in tight loops, where the calls would cost more than the work.
 [[gnu::flatten]] CachedMemory::Flushed CachedMemory::flush(AtomRange atoms) {
   const WordRange words = words_in(atoms);
   const PageRange touched = pages_touching(bytes_of(words));
   Flushed result;
 
   const std::lock_guard lock(mutex_);
+  // Programs flush single atoms in tight loops. With no bitmap to keep, that needs no masks.
+  if (const uint64_t page = touched.begin; atoms.size() == 1 && view_.existing().contains(page) &&
+                                           !stale_pages_.contains(page) &&
+                                           !dirty_pages_.contains(page)) {
+    const uint64_t first = words.begin % page_words();
+    const Word* atom = view_.read(page) + first;
+    if (!std::equal(atom, atom + words.size(), baseline_.read(page) + first)) {
+      kernels_.copy_twice(atom, device_.write(page) + first, baseline_.write(page) + first,
+                          words.size(), NextPage::kUnused);
+    }
+    return result;
+  }
+  const Streaming streaming(kernels_, touched);
   view_.discover(touched);
   for_each_slice(view_, words, [&](const Slice& slice) {
     PageMask written;
@@ -75,7 +108,7 @@ void CachedMemory::fill(ByteRange bytes, uint8_t value) {
           slice.make_mask([&](uint64_t i) { return whole[i] & stale[i] & ~written[i]; });
       result.overwritten = result.overwritten.hull(slice.extent(lost));
     }
-    settle(view_, device_, slice, whole);
+    settle(view_, device_, slice, whole, streaming.is_on());
   });
   drop_needless_guards(touched);
   return result;
@@ -87,6 +120,7 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
   Invalidated result;
 
   const std::lock_guard lock(mutex_);
+  const Streaming streaming(kernels_, touched);
   for_each_slice_of_either(words, [&](const Slice& slice) {
     PageMask written;
     PageMask changed;
@@ -103,7 +137,8 @@ CachedMemory::Invalidated CachedMemory::invalidate(AtomRange atoms, Serial seen)
     }
     if (host_wrote || device_wrote) {
       settle(device_, view_, slice,
-             slice.make_mask([&](uint64_t i) { return whole_atoms(written[i] | changed[i]); }));
+             slice.make_mask([&](uint64_t i) { return whole_atoms(written[i] | changed[i]); }),
+             streaming.is_on());
     } else {
       clear_dirty(slice.page, slice.words_in_page());
     }
@@ -194,14 +229,24 @@ void CachedMemory::refresh_words(ByteRange bytes) {
 }
 
 // Makes all three copies of `words` what `from` holds: a write-back, or a refresh.
-void CachedMemory::settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words) {
+void CachedMemory::settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words,
+                          bool streams) {
   const Word* source = from.read(slice.page);
+  const bool is_whole = slice.is_whole_page(words);
   Word* target = to.write(slice.page, slice.run_end);
-  Word* baseline = baseline_.write(slice.page, slice.run_end);
-  slice.for_each_run(words, [&](WordRange run) {
-    kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin, run.size(),
-                        slice.next_page());
-  });
+  Word* baseline = is_whole ? baseline_.overwrite(slice.page, slice.run_end)
+                            : baseline_.write(slice.page, slice.run_end);
+  if (is_whole && streams) {
+    // The view, or else the baseline, has just been compared, and so is in the processor's cache.
+    const bool is_refresh = &to == &view_;
+    kernels_.stream_page(source, is_refresh ? target : baseline, is_refresh ? baseline : target,
+                         slice.next_page());
+  } else {
+    slice.for_each_run(words, [&](WordRange run) {
+      kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin, run.size(),
+                          slice.next_page());
+    });
+  }
   mark_clean(slice, words);
 }
 

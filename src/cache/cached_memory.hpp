@@ -131,7 +131,8 @@ class CachedMemory {
   bool find_host_writes(const Slice& slice, PageMask& written) const;
   bool find_device_writes(const Slice& slice, PageMask& changed) const;
   ByteRange changed_bytes(const Slice& slice, ByteRange bytes) const;
-  void settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words);
+  void settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words,
+              bool streams = false);
   void mark_clean(const Slice& slice, const PageMask& words);
   void clear_dirty(uint64_t page, WordRange words);
   PageRange first_changed_run(PageRange pages) const;

@@ -7,7 +7,7 @@ namespace vkstale {
 // The stale words, and those that the device has changed since it was last looked at.
 bool CachedMemory::find_device_writes(const Slice& slice, PageMask& changed) const {
   const std::span<const WordMask> stale = stale_words(slice.page);
-  if (std::all_of(stale.begin(), stale.end(), [](WordMask words) { return ~words == 0; })) {
+  if (has_every_bit(stale)) {
     std::ranges::copy(stale, changed.begin());
     return slice.clip(changed);
   }

@@ -5,6 +5,7 @@
 #define HWY_IS_DEBUG_BUILD 0
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "cache/kernels.cpp"
+#include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
@@ -174,6 +175,22 @@ void copy_twice(const Word* from, Word* first, Word* second, size_t words, NextP
   }
 }
 
+void stream_page(const Word* from, Word* first, Word* second, NextPage next) {
+  const Prefetcher fetch_ahead(next);
+  const size_t words = page_words();
+  for (size_t i = 0; i < words; i += kLanes) {
+    fetch_ahead(from + i);
+    fetch_ahead(first + i);
+    const Vector value = hn::Load(kTag, from + i);
+    hn::Store(value, kTag, first + i);
+    hn::Stream(value, kTag, second + i);
+  }
+}
+
+void finish_streaming() {
+  hwy::FlushStream();
+}
+
 void take_changed_bytes(const Word* page, Word* copy, uint64_t* changed, NextPage next) {
   constexpr hn::CappedTag<uint8_t, 64> kBytes;
   const Prefetcher fetch_ahead(next);
@@ -204,6 +221,8 @@ void take_changed_bytes(const Word* page, Word* copy, uint64_t* changed, NextPag
     find_host_writes,
     take_device_writes,
     copy_twice,
+    stream_page,
+    finish_streaming,
     take_changed_bytes,
 };
 

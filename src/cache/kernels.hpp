@@ -43,6 +43,12 @@ struct Kernels {
   // alignment.
   void (*copy_twice)(const Word* from, Word* first, Word* second, size_t words, NextPage next);
 
+  // The same for a whole page, where `second` is not going to be read soon. Its stores bypass the
+  // processor's cache, which saves reading what they overwrite.
+  void (*stream_page)(const Word* from, Word* first, Word* second, NextPage next);
+  // Call it after the last of those, and before another thread may look.
+  void (*finish_streaming)();
+
   // Makes `copy` what `page` holds, and sets a bit for each byte that this changes. Each byte of
   // `page` is read once.
   void (*take_changed_bytes)(const Word* page, Word* copy, uint64_t* changed, NextPage next);

@@ -42,4 +42,8 @@ inline bool has_no_bit(std::span<const uint64_t> bitmap) {
   return std::ranges::all_of(bitmap, [](uint64_t bits) { return bits == 0; });
 }
 
+inline bool has_every_bit(std::span<const uint64_t> bitmap) {
+  return std::ranges::all_of(bitmap, [](uint64_t bits) { return ~bits == 0; });
+}
+
 }  // namespace vkstale

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
+#include <sys/resource.h>
 #include <sys/sysinfo.h>
 
 #include <array>
@@ -84,6 +85,16 @@ uint64_t PageTables::swap_mark() {
   struct sysinfo info {};
   sysinfo(&info);
   return info.totalswap - info.freeswap;
+}
+
+std::optional<uint64_t> PageTables::fault_mark() const {
+  rusage usage{};
+  // A sandbox that counts no faults answers with zeros.
+  if (method_ != PageTracking::kPagemap || getrusage(RUSAGE_SELF, &usage) != 0 ||
+      usage.ru_minflt == 0) {
+    return std::nullopt;
+  }
+  return usage.ru_minflt + usage.ru_majflt;
 }
 
 bool PageTables::scan(const std::byte* base, PageRange pages, std::pmr::vector<PageRange>& runs) {

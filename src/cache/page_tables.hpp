@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory_resource>
+#include <optional>
 #include <vector>
 
 #include "base/file_descriptor.hpp"
@@ -22,6 +23,11 @@ class PageTables {
 
   // Changes when the system has swapped. A page that was swapped out has left the page tables.
   static uint64_t swap_mark();
+
+  // Changes when the process has had a page fault, and so may have a page more. A fault is counted
+  // only as it ends, and by then other threads may have used its page. Nothing where asking about
+  // the pages themselves costs as little.
+  std::optional<uint64_t> fault_mark() const;
 
  private:
   bool scan(const std::byte* base, PageRange pages, std::pmr::vector<PageRange>& runs);

@@ -36,13 +36,20 @@ class Plane {
 
   // If `page` is not ready, the pages after it up to `likely_end` are prepared along with it.
   Word* write(uint64_t page, uint64_t likely_end = 0) {
+    const bool needs_wiping = unwiped_.contains(page);
+    Word* start = overwrite(page, likely_end);
+    if (needs_wiping) {
+      std::fill_n(start, page_words(), 0);
+    }
+    return start;
+  }
+
+  // The same for a caller that writes all of the page.
+  Word* overwrite(uint64_t page, uint64_t likely_end) {
     if (!ready_.contains(page)) {
       prepare({page, std::max(page + 1, likely_end)});
     }
-    if (unwiped_.contains(page)) {
-      unwiped_.erase(page);
-      std::fill_n(words(page), page_words(), 0);
-    }
+    unwiped_.erase(page);
     return words(page);
   }
 

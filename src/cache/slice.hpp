@@ -24,6 +24,10 @@ class CachedMemory::Slice {
   uint64_t first_block_word() const { return first_block * kBlockWords; }
   WordRange words_in_page() const { return words_; }
 
+  bool is_whole_page(const PageMask& mask) const {
+    return blocks() == page_blocks() && has_every_bit(std::span(mask).first(page_blocks()));
+  }
+
   // Clears the words that are outside the slice. True if any is left.
   bool clip(PageMask& mask) const {
     mask[first_block] &= bits_between(words_.begin % kBlockWords, kBlockWords);

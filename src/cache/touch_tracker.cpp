@@ -29,9 +29,10 @@ TouchTracker::TouchTracker(std::byte* base, uint64_t pages)
       present_(heap()),
       cold_(heap()) {}
 
-void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit) {
-  present_.clear();
-  if (may_have_been_reclaimed(swap_mark) || !tables.find_present(base_, pages, present_)) {
+void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit,
+                         Users users) {
+  if (may_have_been_reclaimed(swap_mark) || !find_present(tables, pages, users)) {
+    fault_mark_.reset();
     assume_touched(pages);
     visit_assumed(visit, [](PageRange) {});
     return;
@@ -42,6 +43,7 @@ void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark
   choose_cold_pages(pages);
   for (const PageRange run : cold_) {
     madvise(base_ + bytes_of(run).begin, bytes_of(run).size(), MADV_DONTNEED);
+    fault_mark_.reset();
   }
 
   const auto keep_hot = [this](PageRange changed) {
@@ -54,6 +56,19 @@ void TouchTracker::sweep(PageTables& tables, PageRange pages, uint64_t swap_mark
     assumed_.erase(run);
   }
   visit_assumed(visit, keep_hot);
+}
+
+bool TouchTracker::find_present(PageTables& tables, PageRange pages, Users users) {
+  const std::optional<uint64_t> mark =
+      users == Users::kAreIdle ? tables.fault_mark() : std::nullopt;
+  const bool is_known = mark && mark == fault_mark_ && pages == swept_;
+  fault_mark_ = mark;
+  swept_ = pages;
+  if (is_known) {
+    return true;
+  }
+  present_.clear();
+  return tables.find_present(base_, pages, present_);
 }
 
 void TouchTracker::visit_assumed(Visit visit, KeepHot keep_hot) {

@@ -16,6 +16,10 @@
 
 namespace vkstale {
 
+// Whether anyone may be in the middle of touching a mapping. If not, and the process has had no
+// page fault since the last sweep, the page tables need not be read again.
+enum class Users { kMayBeBusy, kAreIdle };
+
 class TouchTracker {
  public:
   // Tells the tracker that some of the pages being visited had changed.
@@ -27,7 +31,8 @@ class TouchTracker {
 
   // Visits at least every page of `pages` that was touched since the last sweep began, and all that
   // are assumed to have been.
-  void sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit);
+  void sweep(PageTables& tables, PageRange pages, uint64_t swap_mark, Visit visit,
+             Users users = Users::kMayBeBusy);
 
   // Makes the next sweep visit `pages`, for when the page tables cannot be trusted to show them.
   void assume_touched(PageRange pages);
@@ -48,6 +53,7 @@ class TouchTracker {
   Heat& heat(uint64_t page) {
     return sparse_heat_ ? reinterpret_cast<Heat*>(sparse_heat_.data())[page] : small_heat_[page];
   }
+  bool find_present(PageTables& tables, PageRange pages, Users users);
   void visit_assumed(Visit visit, KeepHot keep_hot);
   bool may_have_been_reclaimed(uint64_t swap_mark);
   bool grow_idle(uint64_t page);
@@ -62,7 +68,9 @@ class TouchTracker {
   uint8_t clock_ = 0;
   uint64_t swap_mark_;
   std::chrono::steady_clock::time_point last_sweep_;
-  std::pmr::vector<PageRange> present_;
+  PageRange swept_;
+  std::pmr::vector<PageRange> present_;  // Of those.
+  std::optional<uint64_t> fault_mark_;   // From before `present_` was read, while that still holds.
   std::pmr::vector<PageRange> cold_;
 };
 

@@ -242,12 +242,12 @@ void Submissions::learn(HostWait wait, FunctionRef<Lesson()> observe) {
   write_traps_.update();
   const Serial done = log_.done_through();
   const uint64_t retired = log_.retired_work();
-  const bool may_have_more = lesson == Lesson::kUnknownWork && log_.outstanding_work() != 0;
+  const bool is_busy = log_.outstanding_work() != 0;
   lock.unlock();
 
   DeviceMemory::take_shared_writes();
-  if (retired != poisoned_work_ || may_have_more) {
-    memory_.take_device_writes(seen_);
+  if (retired != poisoned_work_ || (lesson == Lesson::kUnknownWork && is_busy)) {
+    memory_.take_device_writes(seen_, is_busy ? Users::kMayBeBusy : Users::kAreIdle);
   }
   poisoned_work_ = retired;
   seen_ = done;

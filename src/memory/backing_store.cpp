@@ -99,14 +99,14 @@ PageTables& BackingStore::page_tables() {
   return tables_ ? *tables_ : tables_.emplace(tracking_);
 }
 
-void BackingStore::sweep(Side side, Coherence coherence, Chunk::Visit visit) {
+void BackingStore::sweep(Side side, Coherence coherence, Chunk::Visit visit, Users users) {
   const std::lock_guard lock(mutex_);
   std::optional<uint64_t> swap_mark;
   for (Chunk& chunk : chunks_) {
     if (coherence == Coherence::kCoherent ? chunk.layout() == Chunk::Layout::kCoherent
                                           : chunk.is_cached()) {
       swap_mark = swap_mark ? *swap_mark : PageTables::swap_mark();
-      chunk.sweep(side, page_tables(), *swap_mark, visit);
+      chunk.sweep(side, page_tables(), *swap_mark, users, visit);
     }
   }
 }

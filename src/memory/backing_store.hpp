@@ -34,7 +34,7 @@ class BackingStore {
   void set_owner(Slab& slab, Allocation* owner);
 
   // Visits the pages of allocations that `side` has touched since the last sweep began.
-  void sweep(Side side, Coherence coherence, Chunk::Visit visit);
+  void sweep(Side side, Coherence coherence, Chunk::Visit visit, Users users = Users::kMayBeBusy);
 
   // Runs `use` with the lock that covers the page tables, and every TouchTracker of the device.
   void with_page_tables(FunctionRef<void(PageTables&)> use);

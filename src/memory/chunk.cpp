@@ -114,7 +114,7 @@ void Chunk::assume_touched_by_host(const Slab& slab, PageRange pages) {
   }
 }
 
-void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit) {
+void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Users users, Visit visit) {
   std::optional<Window>& window = side == Side::kDevice ? engine_ : program_;
   if (!window || slabs_.empty()) {
     return;
@@ -122,7 +122,7 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
   const Slab& last = slabs_.rbegin()->second;
   const PageRange used{0, last.first + last.page_count()};
 
-  window->touches.sweep(tables, used, swap_mark, [&](PageRange run, TouchTracker::KeepHot keep) {
+  const auto visit_slabs = [&](PageRange run, TouchTracker::KeepHot keep) {
     auto entry = slabs_.upper_bound(run.begin);
     entry = entry == slabs_.begin() ? entry : std::prev(entry);
     for (; entry != slabs_.end() && entry->first < run.end; ++entry) {
@@ -133,7 +133,8 @@ void Chunk::sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit
               [&](PageRange hot) { keep(PageRange::sized(slab.first + hot.begin, hot.size())); });
       }
     }
-  });
+  };
+  window->touches.sweep(tables, used, swap_mark, visit_slabs, users);
 }
 
 }  // namespace vkstale

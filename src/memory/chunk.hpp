@@ -72,7 +72,7 @@ class Chunk {
   PageBits bits_of(const Slab& slab) const;
 
   // Visits the pages of allocations that `side` has touched.
-  void sweep(Side side, PageTables& tables, uint64_t swap_mark, Visit visit);
+  void sweep(Side side, PageTables& tables, uint64_t swap_mark, Users users, Visit visit);
 
   // Makes the next sweep for the host visit these pages of a slab.
   void assume_touched_by_host(const Slab& slab, PageRange pages);

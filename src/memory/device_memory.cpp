@@ -15,20 +15,20 @@ DeviceMemory::DeviceMemory(const Profile& profile, const Options& options, Heaps
       settings_(settings),
       store_(options.page_tracking) {}
 
-void DeviceMemory::take_device_writes(Serial seen) {
+void DeviceMemory::take_device_writes(Serial seen, Users engine) {
   if (non_coherent_.ever_mapped == 0) {
     return;
   }
-  store_.sweep(Side::kDevice, Coherence::kNonCoherent,
-               [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
-                 allocation.take_device_writes(pages, seen, [&](PageRange changed) {
-                   keep_hot(changed);
-                   // The guard over a table's worth of stale pages takes the program's table away.
-                   if (changed.size() >= table_pages()) {
-                     allocation.assume_touched_by_host(changed);
-                   }
-                 });
-               });
+  const auto poison = [&](Allocation& allocation, PageRange pages, TouchTracker::KeepHot keep_hot) {
+    allocation.take_device_writes(pages, seen, [&](PageRange changed) {
+      keep_hot(changed);
+      // The guard over a table's worth of stale pages takes the program's table away.
+      if (changed.size() >= table_pages()) {
+        allocation.assume_touched_by_host(changed);
+      }
+    });
+  };
+  store_.sweep(Side::kDevice, Coherence::kNonCoherent, poison, engine);
 }
 
 // Our page tables show nothing of another process's touches, so every page that exists is compared.

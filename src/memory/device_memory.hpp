@@ -35,7 +35,7 @@ class DeviceMemory {
 
   // Poisons the host's view of all that the device has written. `seen` is the work that had
   // finished before the last call.
-  void take_device_writes(Serial seen);
+  void take_device_writes(Serial seen, Users engine);
 
   // The same for memory that other devices or processes can write, whichever device it is on.
   static void take_shared_writes();

@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include <atomic>
+#include <numeric>
 #include <set>
 #include <thread>
 
@@ -20,6 +21,36 @@ TEST(Cache, TheDeviceSeesAHostWriteOnlyAfterAFlushThatCoversIt) {
   EXPECT_EQ(rig.device()[kAtomWords], 0U);
   rig.flush({64, 128});
   EXPECT_EQ(rig.device()[kAtomWords], 7U);
+}
+
+// From 16 MiB on, whole pages take another way.
+TEST(Cache, ALongFlushAndALongInvalidateMoveEveryWordAndNoOther) {
+  constexpr uint64_t kWords = (16 << 20) / kWordSize;
+  const auto same = [](const Word* a, const Word* b) { return std::equal(a, a + kWords, b); };
+  Rig rig(kWords * kWordSize);
+  std::vector<Word> expected(kWords);
+  std::iota(expected.begin(), expected.end(), 1);
+  std::copy(expected.begin() + kAtomWords, expected.end(), rig.host() + kAtomWords);
+  std::copy_n(expected.begin(), kAtomWords, rig.device());
+  rig.flush();
+  EXPECT_TRUE(same(rig.device(), expected.data()));
+  EXPECT_TRUE(rig.invalidate().discarded.empty());
+
+  std::ranges::reverse(expected);
+  std::ranges::copy(expected, rig.device());
+  EXPECT_TRUE(rig.invalidate().discarded.empty());
+  rig.wait();
+  EXPECT_TRUE(same(rig.host(), expected.data()));
+}
+
+// The next allocation gets the same storage, and nobody clears it for a page that is not stale.
+TEST(Cache, APageThatIsNoLongerStaleLeavesNoBitBehind) {
+  Rig rig(page_size());
+  rig.device()[1] = 5;
+  rig.wait(3);
+  EXPECT_FALSE(rig.has_clear_bits());
+  rig.invalidate();
+  EXPECT_TRUE(rig.has_clear_bits());
 }
 
 TEST(Cache, OnlyTheWordsThatTheDeviceChangedArePoisoned) {

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 #include <rapidcheck.h>
 
+#include <numeric>
 #include <random>
 
 #include "tests/cache/rig.hpp"
@@ -237,6 +238,20 @@ TEST_P(EachTarget, CopiesAnyRunAndNothingBesideIt) {
     Page two{};
     kernels_.copy_twice(&source[first], &one[first], &two[first], count, NextPage::kFollows);
     ASSERT_TRUE(one == expected && two == expected) << count;
+  }
+}
+
+TEST_P(EachTarget, StreamsAWholePageToBothCopiesAndNoMore) {
+  std::vector<Block> source(page_blocks() + 1);
+  std::vector<Block> one(source.size());
+  std::vector<Block> two(source.size());
+  const auto words = [](std::vector<Block>& page) { return reinterpret_cast<Word*>(page.data()); };
+  std::iota(words(source), words(source) + page_words() + 1, 1);
+  kernels_.stream_page(words(source), words(one), words(two), NextPage::kFollows);
+  kernels_.finish_streaming();
+  for (const Word* copy : {words(one), words(two)}) {
+    EXPECT_TRUE(std::equal(copy, copy + page_words(), words(source)));
+    EXPECT_EQ(copy[page_words()], 0U);
   }
 }
 

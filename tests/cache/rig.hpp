@@ -41,6 +41,7 @@ class Rig {
     cache_.take_device_writes({0, pages_}, seen, [](PageRange) {});
   }
 
+  bool has_clear_bits() const { return has_no_bit(bits_); }
   static Word poison_at(uint64_t word) { return poison::for_key(kSeed + word); }
 
   uint64_t pages_allocated() const {

@@ -19,8 +19,9 @@ class Touches : public testing::TestWithParam<PageTracking> {
 
   PageSet sweep(uint64_t swap_mark = 0) {
     PageSet visited(kPages);
-    tracker_.sweep(tables_, {0, kPages}, swap_mark,
-                   [&](PageRange run, TouchTracker::KeepHot) { visited.insert(run); });
+    tracker_.sweep(
+        tables_, {0, kPages}, swap_mark,
+        [&](PageRange run, TouchTracker::KeepHot) { visited.insert(run); }, Users::kAreIdle);
     return visited;
   }
 
@@ -48,6 +49,16 @@ TEST_P(Touches, APageThatTheKernelSwappedOutIsStillVisited) {
   touch(7);
   ASSERT_EQ(madvise(mapping_.data(), mapping_.size(), MADV_DONTNEED), 0);
   EXPECT_TRUE(sweep(1).contains(7));
+}
+
+TEST_P(Touches, OutsideThePagesThatAreSweptAreLeftOut) {
+  touch(10);
+  touch(100);
+  PageRange visited;
+  tracker_.sweep(tables_, {50, 200}, PageTables::swap_mark(),
+                 [&](PageRange run, TouchTracker::KeepHot) { visited = visited.hull(run); });
+  EXPECT_TRUE(visited.contains(100));
+  EXPECT_TRUE((PageRange{50, 200}.contains(visited)));
 }
 
 TEST_P(Touches, APageThatIsAssumedTouchedIsVisitedOnce) {

@@ -144,7 +144,8 @@ void Races::before_start(Work& work, bool is_needed) {
   traps_.before_start(work, is_needed);
   find_changes(work);
   // When this work ends, each change in a page that the engine has mapped is taken for the
-  // device's. The host's changes there may race with the other work in flight.
+  // device's. The host's changes there may race with the other work in flight. A sweep alone would
+  // not do for a transfer, since it may skip idle mappings.
   if (!work.has_shaders && work.has_commands && in_flight_.size() > 1) {
     find_all_changes();
   }
