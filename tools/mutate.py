@@ -24,6 +24,7 @@ from typing import Iterator
 ROOT = Path(__file__).resolve().parent.parent
 TESTS_IN_A_GROUP = 3
 FOLDERS = ("src/check", "src/queue", "src/watch", "src/cache")
+CURRENT_LAVAPIPE = ROOT / ".cache/conda/share/vulkan/icd.d/lvp_icd.x86_64.json"
 
 # Each pair is an operator, as clang-format lays it out, and its faulty replacement.
 REPLACEMENTS = (
@@ -108,6 +109,8 @@ class Group:
 
 
 def faulty_versions(line: str) -> Iterator[str]:
+    if line.lstrip().startswith("fetch_ahead("):
+        return  # A prefetch changes nothing but time, and no test is timed.
     is_action = ACTION.fullmatch(line) is not None
     if not (is_action or CONDITION.fullmatch(line) or DEFINITION.fullmatch(line)):
         return
@@ -163,8 +166,9 @@ def build(copy: Path, mutants: dict[int, Mutant]) -> None:
     while True:
         copy_project(copy, mutants)
         if not (copy / "build/build.ninja").exists():
-            subprocess.run(["meson", "setup", "build", "-Dtests=true"], cwd=copy, check=True,
-                           stdout=subprocess.DEVNULL)
+            subprocess.run(["meson", "setup", "build", "-Dtests=true",
+                            f"-Dcurrent_lavapipe={CURRENT_LAVAPIPE}"],
+                           cwd=copy, check=True, stdout=subprocess.DEVNULL)
         ninja = subprocess.run(["ninja", "-C", "build", "-k", "0"], cwd=copy, text=True,
                                stdout=subprocess.PIPE)
         if ninja.returncode == 0:
@@ -241,6 +245,7 @@ def main() -> None:
     copy = options.folder.resolve()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
+    subprocess.run([ROOT / "tools/setup", "test", "conda"], check=True)
     mutants = dict(enumerate(choose(options.count, options.seed)))
     build(copy, mutants)
     groups = list(test_groups(copy))

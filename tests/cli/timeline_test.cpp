@@ -75,5 +75,10 @@ queue1 work*: Has yet to run #1, which uses the freed memory in vkCmdCopyBuffer
 )");
 }
 
+TEST_F(RaceTimeline, BelongsToOneSightingIfTheReadWasFirstOnlySuspected) {
+  EXPECT_THAT(sh("vkstale run -- racing_program read_a_word_too_soon").err,
+              HasSubstr("(seen once)"));
+}
+
 }  // namespace
 }  // namespace vkstale::test

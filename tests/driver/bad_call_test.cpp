@@ -103,6 +103,13 @@ TEST_F(BadCall, AWholeSizeFlushOfAMappingThatEndsInsideAnAtom) {
   EXPECT_TRUE(reported("VUID-VkMappedMemoryRange-size-01389", 100));
 }
 
+TEST_F(BadCall, AFlushOfNoMappedByteIsGivenNoOtherRange) {
+  memory.map(0, kPage);
+  flush(memory.range(2 * kPage, kAtom));
+  ASSERT_TRUE(broke_only(device, "VUID-VkMappedMemoryRange-size-00685"));
+  EXPECT_FALSE(contains(device.findings()[0].report, "all vkFlushMappedMemoryRanges"));
+}
+
 TEST_F(BadCall, AMisalignedFlushStillMovesTheAtomsThatItTouches) {
   memory.map();
   memory.fill(7);

@@ -1,9 +1,11 @@
 // What only a current lavapipe brings: copies by address, sync files, planes, host image copies and
-// headless surfaces. No test here watches, so each finding comes from a command.
+// headless surfaces. Only one test here watches, so each finding comes from a command.
 #include <array>
 #include <cstring>
+#include <optional>
 
 #include "tests/support/fixture.hpp"
+#include "tests/support/pipelines.hpp"
 #include "vk/newer.hpp"
 
 namespace vkstale::test {
@@ -34,6 +36,15 @@ class Current : public testing::Test {
   static constexpr VkBufferUsageFlags kUsage =
       kAnyUsage | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
 
+  explicit Current(const char* options = "")
+      : device({.options = options,
+                .layers = false,
+                .extensions = {"VK_EXT_host_image_copy", "VK_KHR_copy_memory_indirect",
+                               "VK_KHR_device_address_commands", "VK_KHR_external_fence_fd",
+                               "VK_KHR_swapchain"},
+                .next = &kAllFeatures,
+                .instance_extensions = {"VK_KHR_surface", "VK_EXT_headless_surface"}}) {}
+
   template <typename Function>
   Function get(const char* name) const {
     return reinterpret_cast<Function>(device.function(name));
@@ -57,12 +68,7 @@ class Current : public testing::Test {
     EXPECT_TRUE(found_only(device, "missing-flush"));
   }
 
-  Device device{{.layers = false,
-                 .extensions = {"VK_EXT_host_image_copy", "VK_KHR_copy_memory_indirect",
-                                "VK_KHR_device_address_commands", "VK_KHR_external_fence_fd",
-                                "VK_KHR_swapchain"},
-                 .next = &kAllFeatures,
-                 .instance_extensions = {"VK_KHR_surface", "VK_EXT_headless_surface"}}};
+  Device device;
   MappedBuffer source{device, kPage, MemoryKind::kNonCoherent, kUsage};
   MappedBuffer target{device, kPage, MemoryKind::kNonCoherent, kUsage};
   MappedBuffer coherent{device, kPage, MemoryKind::kCoherent, kUsage};
@@ -95,6 +101,21 @@ class AddressCommand : public Current {
 TEST_F(AddressCommand, ReadsExactlyItsSource) {
   copy(address_of(source) + 64, address_of(coherent), 100);
   expect_last_read(source, 160);
+}
+
+TEST_F(AddressCommand, ReadsItsSourceWhereFreedMemoryOnceBegan) {
+  VkDeviceAddress old_start = 0;
+  {
+    const MappedBuffer first(device, kPage, MemoryKind::kNonCoherent, kUsage);
+    const MappedBuffer second(device, kPage, MemoryKind::kNonCoherent, kUsage);
+    old_start = address_of(second);
+  }
+  // Once it is freed, this pushes all other memory out of the driver's pool.
+  std::optional<Memory>(std::in_place, device, 256 * kMiB, MemoryKind::kDeviceOnly).reset();
+  const MappedBuffer larger(device, 4 * kPage, MemoryKind::kNonCoherent, kUsage);
+  ASSERT_EQ(address_of(larger) + 2 * kPage, old_start);
+  copy(old_start, address_of(coherent), 4);
+  expect_last_read(larger, 2 * kPage);
 }
 
 TEST_F(AddressCommand, ReadsExactlyTheTexelsOfAnUpload) {
@@ -332,7 +353,14 @@ class HostCopy : public Current {
  protected:
   static constexpr VkImageUsageFlags kHostTransfer = 0x400000;
 
-  HostCopy() { memory.map(); }
+  explicit HostCopy(const char* options = "", MemoryKind kind = MemoryKind::kNonCoherent)
+      : Current(options),
+        image(device,
+              {.tiling = kLinear.tiling,
+               .usage = kLinear.usage | VK_IMAGE_USAGE_SAMPLED_BIT | kHostTransfer},
+              kind) {
+    memory.map();
+  }
 
   void write_first_texel(uint32_t value) const {
     const newer::HostImageRegion region{.sType = type_in(kHostImageCopy, 2),
@@ -344,9 +372,7 @@ class HostCopy : public Current {
     VK_CHECK(get<newer::PFN_vkCopyMemoryToImage>("vkCopyMemoryToImageEXT")(device, &info));
   }
 
-  Image image{device,
-              {.tiling = kLinear.tiling, .usage = kLinear.usage | kHostTransfer},
-              MemoryKind::kNonCoherent};
+  Image image;
   Memory& memory = image.memory();
 };
 
@@ -364,6 +390,20 @@ TEST_F(HostCopy, InvalidatesNoOtherTexel) {
   write_first_texel(5);
   EXPECT_EQ(memory.read(image.offset_of(0, 0)), 5U);
   EXPECT_NE(memory.read(image.offset_of(1, 0)), 7U);
+}
+
+class WatchedHostCopy : public HostCopy {
+ protected:
+  WatchedHostCopy() : HostCopy("watch=1", MemoryKind::kCoherent) {}
+};
+
+TEST_F(WatchedHostCopy, BeforeASubmitIsNoPartOfALaterWriteInItsPage) {
+  const Adder adder(device, image, coherent);
+  write_first_texel(5);
+  adder.dispatch(commands).host_barrier().submit();
+  memory.write(image.offset_of(15, 15), 9);
+  VK_CHECK(vkQueueWaitIdle(device.queue()));
+  EXPECT_TRUE(found_nothing(device));
 }
 
 using ImportedFence = Current;
@@ -415,6 +455,16 @@ TEST(SparseImages, HaveFormatsOnlyWhereTheProfileHasMemoryForThem) {
   EXPECT_EQ(sparse_format_counts(Instance({.layers = false})), (Words{1, 1}));
   EXPECT_EQ(sparse_format_counts(Instance({.options = "profile=mali", .layers = false})),
             (Words{0, 0}));
+}
+
+TEST(SparseBuffers, TakeOnlyMemoryThatCannotBeMapped) {
+  const Device device({.layers = false, .features = {.sparseBinding = VK_TRUE}});
+  const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr,
+                                VK_BUFFER_CREATE_SPARSE_BINDING_BIT, kMiB, kTransferUsage};
+  const Handle<VkBuffer> buffer = create(device, info, vkCreateBuffer, vkDestroyBuffer);
+  VkMemoryRequirements requirements{};
+  vkGetBufferMemoryRequirements(device, buffer, &requirements);
+  EXPECT_EQ(requirements.memoryTypeBits, 1U << device.memory_type(MemoryKind::kDeviceOnly));
 }
 
 TEST(SparseImages, AreNeverLinear) {

@@ -160,7 +160,8 @@ TEST_P(Bounds, ASystemCallThatFillsTooMuchIsFoundAndSucceeds) {
 TEST_P(Bounds, ASystemCallThatReadsTooMuchIsFoundAndSucceeds) {
   Memory memory = allocate(kPage);
   EXPECT_EQ(write(scratch_file().get(), memory.map(), kPage + 8), kPage + 8);
-  EXPECT_TRUE(found_overrun(kPage, 8));
+  ASSERT_TRUE(found_overrun(kPage, 8));
+  EXPECT_EQ(device.findings()[0].count, 1U);
 }
 
 TEST_P(Bounds, AnOverrunWithNoEndIsReportedAndStoppedBeforeOtherMemory) {

@@ -60,6 +60,14 @@ TEST_F(UncachedRead, ASystemCallCounts) {
   EXPECT_TRUE(found_only(device, "uncached-read"));
 }
 
+TEST_F(UncachedRead, WhatTheDeviceWroteBetweenTwoMapsCounts) {
+  results.unmap();
+  fill_on_device(device, results, 7);
+  results.map();
+  copy_out(kEnough);
+  EXPECT_TRUE(found_only(device, "uncached-read"));
+}
+
 TEST_F(UncachedRead, WhatAShaderWroteBeforeTheFirstMapCounts) {
   const Buffer output(device, kEnough);
   Memory memory(device, kEnough, MemoryKind::kCoherent);

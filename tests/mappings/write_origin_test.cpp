@@ -96,7 +96,17 @@ TEST_F(WriteOriginAtOnce, IsTheCopyThatWroteThoseBytesAmongOthersInThePage) {
 
 TEST_F(WriteOriginAtOnce, IsALongLoopThatWasNotFollowedToItsEnd) {
   const std::string line = LINE_OF(buffer.fill(1));
+  EXPECT_EQ(permissions_at(buffer.at(kSize - kAtom)), "rw-s");
   copy(buffer, kSize - kAtom, kAtom);
+  EXPECT_TRUE(contains(under("Written at"), line));
+}
+
+TEST_F(WriteOriginAtOnce, IsAWriteThatFollowsALoopOverExactlyItsPage) {
+  for (VkDeviceSize offset = 0; offset < kPage; offset += 4) {
+    buffer.write(offset, 1);
+  }
+  const std::string line = LINE_OF(buffer.write(kAtom, 2));
+  copy(buffer, kAtom, 4);
   EXPECT_TRUE(contains(under("Written at"), line));
 }
 

@@ -154,6 +154,19 @@ INSTANTIATE_TEST_SUITE_P(
                     SanitizedBug{"CopyPastTheEnd", "heap-buffer-overflow", nullptr}),
     kByName);
 
+TEST(AProgramWithAddressSanitizer, HasAReadAfterAnUnmapFoundByTheSanitizerOnlyWithoutWatch) {
+  const auto errors_with = [](const char* options) {
+    return run_program(on_driver(kVkstaleManifest) + Command{options, "ASAN_OPTIONS=detect_leaks=0",
+                                                             SANITIZED_PROGRAM, "ReadAfterTheUnmap",
+                                                             "coherent"})
+        .err;
+  };
+  EXPECT_TRUE(contains(errors_with("VKSTALE_OPTIONS=watch=0"), "heap-use-after-free"));
+  const std::string watched = errors_with("VKSTALE_OPTIONS=watch=1");
+  EXPECT_TRUE(contains(watched, "ERROR: vkstale: use-after-unmap"));
+  EXPECT_FALSE(contains(watched, "AddressSanitizer"));
+}
+
 TEST(AProgramWithAddressSanitizer, MayUseAddressesThatOnceWereAMapping) {
   const Outcome run = run_sanitized("churn");
   EXPECT_EQ(run.status, 0) << run.err;

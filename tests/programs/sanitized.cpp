@@ -49,6 +49,9 @@ void commit(std::string_view bug, MemoryKind kind) {
   } else if (bug == "CopyPastTheEnd") {
     const MappedBuffer source(device, 4096, kind);
     vkstale::test::Commands(device).copy(source, *buffer, 1100).run();
+  } else if (bug == "ReadAfterTheUnmap") {
+    buffer->unmap();
+    std::cout << bytes[0];
   } else {
     buffer.reset();
     const MappedBuffer replacement(device, 1024, kind);

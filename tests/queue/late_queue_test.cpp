@@ -187,6 +187,15 @@ TEST_F(HoldingQueue, RunsWorkThatNobodyAsksForByItsTimer) {
   EXPECT_TRUE(late.empty());
 }
 
+// At the first delay, these would take 100 seconds.
+TEST_F(HoldingQueue, ShortensTheDelayForAProgramThatKeepsRelyingOnIt) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  for (int count = 0; count < 400; ++count) {
+    const Serial serial = hold();
+    ASSERT_TRUE(finished_one.wait_until(lock, deadline, [&] { return !late.has(serial); }));
+  }
+}
+
 TEST_F(HoldingQueue, RunsAllThatIsNotBlocked) {
   const Serial first = hold({.queue = 1});
   const Serial blocked = hold_blocked(1);

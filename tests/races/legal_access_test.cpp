@@ -319,6 +319,16 @@ TEST_P(SpinOnFlag, MayAskTheFenceInEachRoundWhetherTheDeviceIsLost) {
   });
 }
 
+TEST_P(SpinOnFlag, MayGiveUpAfterOneReadInALaterFrame) {
+  commands.fill(data, 1, kFlag, 4);
+  spin(0);
+  Frame next(device);
+  next.commands.fill(data, 2, kFlag, 4).host_barrier();
+  next.submit();
+  data.read(kFlag);
+  next.finish();
+}
+
 TEST_P(SpinOnFlag, MaySleepWhileAnotherThreadWaitsForTheFence) {
   commands.fill(data, 1, kFlag, 4).host_barrier().submit({.fence = fence});
   std::jthread waiter;

@@ -48,6 +48,19 @@ TEST_P(RaceReport, NamesTheFenceThatWasWaitedForAndTheOneThatWasNeeded) {
                        "waited for fence \"last frame\". This work signals fence \"this frame\"."));
 }
 
+// The engine gives the handles of old fences to new ones.
+TEST_P(RaceReport, DoesNotNameAFenceAfterOneThatIsGone) {
+  for (int round = 0; round < 16; ++round) {
+    const Fence old(device);
+    device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{old}, "gone");
+  }
+  const Fence nameless(device);
+  commands.copy(data, result, kAtom).submit({.fence = nameless});
+  publish(data, 8, 7);
+  nameless.wait();
+  EXPECT_TRUE(contains(under("Fix"), "wait for fence 0x"));
+}
+
 TEST_P(RaceReport, NamesTheTimelineValueThatWasNeeded) {
   const Timeline progress(device);
   device.set_name(VK_OBJECT_TYPE_SEMAPHORE, VkSemaphore{progress}, "frames");
@@ -83,6 +96,15 @@ TEST_P(RaceReport, NamesTheLineOfAWriteOnceTheRaceWithAShaderRepeats) {
   race(1);
   const std::string line = race(2);
   EXPECT_TRUE(contains(under("Written at"), line));
+}
+
+TEST_P(RaceReport, LeavesNoPageGuardedOnceTheShaderHasFinished) {
+  const Adder adder(device, data, result);
+  adder.dispatch(commands, {.count = 64}).host_barrier();
+  race(1);
+  race(2);
+  EXPECT_EQ(permissions_at(data.at(kPage)), "rw-s");
+  EXPECT_EQ(permissions_at(result.at(kPage)), "rw-s");
 }
 
 TEST_P(RaceReport, NamesTheLinesOfAReadAndOfItsSubmit) {

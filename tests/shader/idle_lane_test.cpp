@@ -124,6 +124,22 @@ TEST_P(ShaderRead, IsNamedAtOnceIfNothingWasEverFlushed) {
   EXPECT_TRUE(found_only(device, "missing-flush"));
 }
 
+// Mesa 22 copies such a buffer whole, with the slots that the host is still writing.
+TEST(FragmentShader, MayHaveSlotsThatAreNeverFlushedInARingThatIsWrittenAhead) {
+  const Device device(Reader::config("watch=1", kFragment));
+  {
+    Reader reader(device, kFragment, kUniform);
+    for (const uint32_t first : {1000, 1}) {
+      reader.memory().flush();
+      reader.write_elements(first);
+      reader.memory().flush(kSlotOffset, kSlotSize);
+      reader.run({Pattern::kOneEach});
+      reader.run({Pattern::kOneEach});
+    }
+  }
+  EXPECT_TRUE(found_nothing(device));
+}
+
 std::string by_stage_and_source(const testing::TestParamInfo<ShaderRead::ParamType>& instance) {
   return std::string(std::get<Stage>(instance.param).name) + std::get<Source>(instance.param).name;
 }

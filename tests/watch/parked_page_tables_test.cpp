@@ -67,5 +67,21 @@ TEST_F(ParkingOfTables, ChangesNothingWhenAddressSpaceIsShort) {
   EXPECT_EQ(present(), Runs{kAll});
 }
 
+// Each parked table costs one of the process's kernel mappings.
+TEST_F(ParkingOfTables, StopsAtAThousandAndTwentyFour) {
+  const PageRange many{0, 1025 * table_pages()};
+  MemoryFile file;
+  const uint64_t size = bytes_of(many).size();
+  const Mapping mapping = Mapping::shared_on_table(FilePlace{file.grow_to(size)}, size);
+  mapping.data()[size - 1 - table_size()] = mapping.data()[size - 1] = std::byte{7};
+
+  ParkedPageTables parked(mapping.data(), many.end);
+  parked.park(many);
+  Runs runs;
+  EXPECT_TRUE(tables_.find_present(mapping.data(), many, runs));
+  EXPECT_EQ(runs, (Runs{{many.end - 1, many.end}}));
+  parked.put_back(many);
+}
+
 }  // namespace
 }  // namespace vkstale
