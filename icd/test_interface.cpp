@@ -57,11 +57,12 @@ VkstaleFinding to_public(const Finding& finding) {
 VkResult get_findings(VkDevice handle, uint32_t* count, VkstaleFinding* out) {
   Device& device = Device::of(handle);
   return device.run([&] {
-    std::vector<VkstaleFinding> findings;
-    for (const Finding& finding : device.checker.findings().all()) {
-      findings.push_back(to_public(finding));
+    const std::vector<Finding> findings = device.checker.findings().all();
+    std::vector<VkstaleFinding> described(findings.size());
+    if (out != nullptr) {
+      std::ranges::transform(findings, described.begin(), to_public);
     }
-    return write_array(findings, count, out);
+    return write_array(described, count, out);
   });
 }
 

@@ -72,8 +72,12 @@ class Generator {
   }
 
   uint32_t any_memory() { return live_[dice_.below(live_.size())]; }
-  // Far enough apart that two writes never leave the same value in a word.
-  uint32_t new_value() { return ++values_made_ * 0x9e3779b1U; }
+  // A write that leaves a word as it was cannot be seen. So the values are scattered, and no sum of
+  // two, which is what a shader writes, is likely to be a third.
+  uint32_t new_value() {
+    const uint32_t spread = ++values_made_ * 0x9e3779b1U;
+    return (spread ^ (spread >> 15)) * 0x85ebca6bU;
+  }
 
   // Spans crowd round the start, the end and the first page's end, so that they often meet.
   Span any_span(uint32_t memory, uint32_t size) {
