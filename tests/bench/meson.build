@@ -8,6 +8,13 @@ first_copy = executable(
   override_options: optimized,
 )
 
+growth = static_library(
+  'growth',
+  'growth.cpp',
+  dependencies: [support_dep, benchmark_dep],
+  override_options: optimized + ['debug=false'],
+)
+
 # tools/bench runs one workload at a time, and makes the table.
 executable(
   'workloads',
@@ -20,6 +27,7 @@ executable(
   cpp_args: '-DFIRST_COPY="@0@"'.format(first_copy.full_path()),
   dependencies: [support_dep, benchmark_dep],
   link_depends: first_copy,
+  link_whole: growth,
   override_options: optimized,
 )
 

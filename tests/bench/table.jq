@@ -19,7 +19,7 @@ def duration:
 def failed: any(.value == null or .reference == null);
 
 def cell:
-  if length == 0 then "not installed"
+  if length == 0 then "not run"
   elif failed then "failed"
   else
     map(.value / .reference)
