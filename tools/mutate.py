@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Puts small faults into the checks, one at a time, and counts how many of them the tests notice.
 
-All the chosen faults are compiled into one copy of the project, each behind a switch. A first run
-of the tests notes which groups of tests reach which fault. Then each fault is switched on in turn,
-and only those groups run. docs/evidence.md gives the method and the figures.
+All the chosen faults are compiled into one copy of the project, each behind a switch. Each group of
+tests then runs with all the faults that have survived so far. If it fails, it runs with fewer and
+fewer of them, to find those that it notices alone. docs/evidence.md gives the figures.
 """
 
 import argparse
@@ -23,6 +23,7 @@ from typing import Iterator
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTS_IN_A_GROUP = 3
+MOST_FAULTS = 1000
 FOLDERS = ("src/check", "src/queue", "src/watch", "src/cache")
 CURRENT_LAVAPIPE = ROOT / ".cache/conda/share/vulkan/icd.d/lvp_icd.x86_64.json"
 
@@ -45,7 +46,7 @@ SWITCH = """
 #include <stdlib.h>
 #include "arch/cpu.hpp"
 #include <sys/syscall.h>
-inline const int chosen_mutant = getenv("MUTANT") ? atoi(getenv("MUTANT")) : -1;
+inline const char* const mutant_switches = getenv("MUTANT_SWITCHES");
 inline const char* const mutant_folder = getenv("MUTANTS_REACHED");
 inline bool mutant_was_reached[1 << 16];
 inline bool is_mutant(int number, const char* name) {
@@ -56,7 +57,7 @@ inline bool is_mutant(int number, const char* name) {
     raw_system_call(SYS_mkdirat, folder, (long)name, 0700);
     raw_system_call(SYS_close, folder);
   }
-  return number + 1 == chosen_mutant;
+  return mutant_switches != nullptr && mutant_switches[number] == '1';
 }
 """
 
@@ -91,11 +92,11 @@ class Group:
     name: str
     command: list[str]
     environment: dict[str, str]
-    seconds: float = 0
-    reaches: frozenset[int] = frozenset()
 
-    def passes(self, settings: dict[str, str], timeout: float) -> bool:
-        with subprocess.Popen(self.command, env=os.environ | self.environment | settings,
+    def passes(self, faults: list[int], timeout: float) -> bool:
+        switches = "".join("1" if number in faults else "0" for number in range(MOST_FAULTS))
+        environment = os.environ | self.environment | {"MUTANT_SWITCHES": switches}
+        with subprocess.Popen(self.command, env=environment,
                               stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
                               start_new_session=True) as process:
             try:
@@ -188,7 +189,10 @@ def test_groups(copy: Path) -> Iterator[Group]:
     tests = [test for test in tests
              if test["protocol"] == "gtest" and not test["name"].endswith("swiftshader")]
     taken: set[tuple[str, str]] = set()
-    for test in sorted(tests, key=lambda test: not test["name"].endswith("builtin")):
+    # The quick ones come first, and leave few faults for the others.
+    quick = ("unit", "cache", "builtin")
+    for test in sorted(tests, key=lambda test: (not test["suite"][0].endswith(quick),
+                                                test["name"].endswith("builtin"))):
         program = test["cmd"][0]
         if "PATH" in test["env"]:  # Meson tells only what it puts in front.
             test["env"]["PATH"] += ":" + os.environ["PATH"]
@@ -209,58 +213,60 @@ def test_groups(copy: Path) -> Iterator[Group]:
                 yield Group(f"{test['name']} {names[first]}", command, test["env"])
 
 
-def measure_reach(group: Group, folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
+def noticed_alone(group: Group, faults: list[int], timeout: float) -> Iterator[int]:
+    if not faults or group.passes(faults, timeout):
+        return
+    if len(faults) > 1:
+        for part in range(4):
+            yield from noticed_alone(group, faults[part::4], timeout)
+    # It has to fail twice, so that a test which fails by chance kills nothing.
+    elif not group.passes(faults, timeout):
+        yield faults[0]
+
+
+def killed_by(group: Group, faults: list[int], reached: Path) -> list[int]:
+    if group.passes(faults, 10):
+        return []
+    shutil.rmtree(reached, ignore_errors=True)
+    reached.mkdir()
+    recording = dataclasses.replace(
+        group, environment=group.environment | {"MUTANTS_REACHED": str(reached)})
     start = time.monotonic()
-    if group.passes({"MUTANTS_REACHED": str(folder)}, 600):
-        group.seconds = time.monotonic() - start
-        group.reaches = frozenset(int(entry.name) for entry in folder.iterdir())
-    else:
+    if not recording.passes([], 600):
         print(f"left out, since it fails with no fault put in: {group.name}", flush=True)
-
-
-def find_killer(number: int, groups: list[Group], seconds: float) -> Group | None:
-    """Quick groups come first, and so do those that reach little else."""
-    for group in sorted(groups, key=lambda group: group.seconds * (1 + len(group.reaches))):
-        if number in group.reaches and group.seconds <= seconds:
-            seconds -= group.seconds
-            # It has to fail twice, so that a test which fails by chance kills nothing.
-            settings, timeout = {"MUTANT": str(number + 1)}, 5 + 4 * group.seconds
-            if not any(group.passes(settings, timeout) for _ in range(2)):
-                return group
-    return None
+        return []
+    suspects = [number for number in faults if (reached / str(number)).exists()]
+    return list(noticed_alone(group, suspects, 2 + 4 * (time.monotonic() - start)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=160, help="how many faults to choose")
     parser.add_argument("--seed", default="1", help="another seed chooses other faults")
-    parser.add_argument("--seconds", type=float, default=30,
-                        help="a fault survives once tests have run for so long without failing")
     parser.add_argument("--only", type=int, nargs="+", metavar="N", help="try only these faults")
+    parser.add_argument("--tests", default="", metavar="REGEX",
+                        help="run only the groups whose command matches")
     parser.add_argument("--folder", type=Path, default=ROOT / "build-mutants",
                         help="where the copy is made and built")
     options = parser.parse_args()
+    if not 0 < options.count <= MOST_FAULTS:
+        parser.error(f"--count must be from 1 to {MOST_FAULTS}")
     copy = options.folder.resolve()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     subprocess.run([ROOT / "tools/setup", "test", "conda"], check=True)
     mutants = dict(enumerate(choose(options.count, options.seed)))
     build(copy, mutants)
-    groups = list(test_groups(copy))
-    for group in groups:
-        measure_reach(group, copy / "reached")
-
     tried = [number for number in mutants if number in (options.only or mutants)]
-    killed = 0
-    for number in tried:
-        killer = find_killer(number, groups, options.seconds)
-        killed += killer is not None
-        is_reached = any(number in group.reaches for group in groups)
-        fate = f"killed by {killer.name}" if killer else "SURVIVED" if is_reached else "NOT REACHED"
-        print(f"{number} {fate}: {mutants[number]}", flush=True)
-    print(f"{killed} of {len(tried)} killed")
+    alive = list(tried)
+    for group in test_groups(copy):
+        if alive and re.search(options.tests, " ".join(group.command)):
+            for number in killed_by(group, alive, copy / "reached"):
+                alive.remove(number)
+                print(f"{number} killed by {group.name}: {mutants[number]}", flush=True)
+    for number in alive:
+        print(f"{number} SURVIVED: {mutants[number]}")
+    print(f"{len(tried) - len(alive)} of {len(tried)} killed")
 
 
 if __name__ == "__main__":
