@@ -27,8 +27,8 @@ struct MemoryAccess {
   uint64_t repeated_unit = 0;
   bool fills = false;  // It repeats, and has no source.
 
-  // What a gather has yet to read, or the parts that a masked load reads. Shaders fetch texels and
-  // vertices with these.
+  // What a gather or scatter has yet to touch, or the parts that a masked move touches. Shaders use
+  // these for texels, vertices and storage buffers.
   std::array<ByteRange, 16> lanes{};
 
   // A register, for add_to_register(), that serves only to form the address. Adding to it sends

@@ -63,6 +63,13 @@ TEST(Instruction, AMaskedLoadIsNotTakenToReadWhatItsMaskLeavesOut) {
   EXPECT_EQ(decode(ENCODED("vpcmpeqb (%%rsi), %%ymm1, %%k2%{%%k1%}")).addresses, bytes(0, 1));
 }
 
+TEST(Instruction, AScatterIsDecodedAsAGatherIs) {
+  const uint8_t* scatter = ENCODED("vpscatterdd %%ymm0, (%%rsi,%%ymm1,4)%{%%k1%}");
+  const MemoryAccess access = decode(scatter, 0, Fault::kWrite);
+  EXPECT_EQ(access.base_register, REG_RSI);
+  EXPECT_FALSE(access.reads);
+}
+
 TEST(Instruction, OneThatIsNotKnownIsTakenToReadOneByte) {
   EXPECT_EQ(decode(ENCODED(".fill 16, 1, 0x66")).addresses, bytes(0, 1));
   EXPECT_EQ(decode(ENCODED("mov %%gs:(%%rsi), %%eax")).addresses, bytes(0, 1));

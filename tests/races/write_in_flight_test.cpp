@@ -187,6 +187,14 @@ TEST_P(WriteInFlight, IsFoundInTheOutputOfAShader) {
   EXPECT_TRUE(found_only(device, "write-in-flight"));
 }
 
+// With AVX-512, a current lavapipe writes the words of all lanes in one instruction.
+TEST_P(WriteInFlight, IsFoundInTheOutputOfTheLastLaneOfAShader) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.count = 64});
+  race_at(data, 252);
+  EXPECT_TRUE(found_at("write-in-flight", 252, 4));
+}
+
 TEST_P(WriteInFlight, IsFoundInTheGroupCountOfAnIndirectShader) {
   const Adder adder(device, result, result);
   data.fill(1, 0, sizeof(VkDispatchIndirectCommand));

@@ -29,7 +29,7 @@ class AccessDecoder : Instruction {
         continue;
       }
       if (operand.mem.type == ZYDIS_MEMOP_TYPE_VSIB) {
-        describe_gather(operand, access);
+        describe_lanes(operand, access);
         return;
       }
       const auto whole = ByteRange::sized(address_of(operand), divide_up(operand.size, 8));
@@ -143,11 +143,8 @@ class AccessDecoder : Instruction {
     }
   }
 
-  // A gather that faults has cleared its mask in the lanes that are done.
-  void describe_gather(const Operand& memory, MemoryAccess& access) const {
-    if (access.writes) {
-      return;
-    }
+  // A gather or scatter that faults has cleared its mask in the lanes that are done.
+  void describe_lanes(const Operand& memory, MemoryAccess& access) const {
     const uint64_t size = memory.size / 8;
     const uint64_t index_size = (decoded_.opcode & 1) != 0 ? 8 : 4;
     const uint64_t count = decoded_.avx.vector_length / 8 / std::max(size, index_size);
