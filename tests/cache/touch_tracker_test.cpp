@@ -1,6 +1,8 @@
 #include "cache/touch_tracker.hpp"
 
+#include <fcntl.h>
 #include <gtest/gtest.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 
 #include <random>
@@ -75,6 +77,15 @@ TEST_P(Touches, IdlePagesStopBeingVisitedUnlessThePageTablesAreRefused) {
     sweep();
   }
   EXPECT_EQ(sweep().count(), GetParam() == PageTracking::kNone ? kPages : 0);
+}
+
+// A fault in the scan would otherwise pass for an old kernel.
+TEST(PageTracking, ScansWhereverTheKernelKnowsTheRequest) {
+  using ScanRequest = std::array<uint64_t, 12>;
+  const FileDescriptor pagemap(open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
+  const bool is_known =
+      ioctl(pagemap.get(), _IOWR('f', 16, ScanRequest), nullptr) < 0 && errno == EFAULT;
+  EXPECT_EQ(PageTables(PageTracking::kScan).method() == PageTracking::kScan, is_known);
 }
 
 INSTANTIATE_TEST_SUITE_P(EachMethod, Touches,

@@ -94,6 +94,16 @@ TEST_F(LateFlushWithoutLayers, BeforeTheAwaitedEventIsSet) {
   expect_it_arrived();
 }
 
+TEST_F(LateFlushWithoutLayers, AfterTheEventIsSetAndBeforeTheSemaphoreIsSignalled) {
+  const Handle<VkEvent> event = create_event(device);
+  commands.wait_for_host(event);
+  copy().submit({.wait = gate});
+  VK_CHECK(vkSetEvent(device, event));
+  buffer.flush();
+  gate.signal(1);
+  expect_it_arrived();
+}
+
 class RingBuffer : public Innocent {
  protected:
   static constexpr uint32_t kSlot = 2 * kAtom;

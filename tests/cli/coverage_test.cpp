@@ -42,6 +42,12 @@ TEST_F(Coverage, CountsEachSubmissionThatCouldNotBeHeld) {
   EXPECT_THAT(outcome.err, HasSubstr("not checked (not-held, 3 times)"));
 }
 
+TEST_F(Coverage, CountsAPageOfStaleWordsThatLostItsGuard) {
+  const Outcome outcome = sh("vkstale run -- subject measure_string_beside_stale_words");
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_THAT(outcome.err, HasSubstr("not checked (cannot-step, "));
+}
+
 TEST_F(Coverage, AChildThatTurnsWatchingOffIsCountedInEveryFormat) {
   const Outcome outcome =
       sh("vkstale run --json 1.json --html page -- sh -c "

@@ -42,6 +42,15 @@ void forget_invalidate(const Device& device) {
   memcpy(copy.data(), buffer.at(), copy.size());
 }
 
+// The C library may read past the string's end, so the page cannot stay guarded.
+void measure_string_beside_stale_words(const Device& device) {
+  const NamedBuffer buffer(device);
+  buffer.write(0, 'a');
+  buffer.flush();
+  fill_on_device(device, buffer, 2, kKiB, 4);
+  printf("length %zu\n", strlen(reinterpret_cast<const char*>(buffer.at())));
+}
+
 void forget_flush(const Device& device) {
   const NamedBuffer buffer(device);
   buffer.write(0, 1);
@@ -162,6 +171,7 @@ void do_steps(std::span<char*> words) {
       {"forget_flush_in_library", forget_flush_in_library},
       {"submit_three_that_are_not_held", submit_three_that_are_not_held},
       {"print_atom_size", print_atom_size},
+      {"measure_string_beside_stale_words", measure_string_beside_stale_words},
       {"fork", fork_and_wait},
       {"list_inherited_descriptors", list_inherited_descriptors},
       {"crash", [](const Device&) { raise(SIGKILL); }},

@@ -1,4 +1,7 @@
 // What the report of a race says.
+#include <deque>
+#include <set>
+
 #include "tests/races/scene.hpp"
 #include "tests/support/report_text.hpp"
 
@@ -50,11 +53,16 @@ TEST_P(RaceReport, NamesTheFenceThatWasWaitedForAndTheOneThatWasNeeded) {
 
 // The engine gives the handles of old fences to new ones.
 TEST_P(RaceReport, DoesNotNameAFenceAfterOneThatIsGone) {
-  for (int round = 0; round < 16; ++round) {
-    const Fence old(device);
-    device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{old}, "gone");
+  std::deque<Fence> fences;
+  std::set<VkFence> gone;
+  while (fences.size() < 1000) {
+    gone.insert(fences.emplace_back(device));
+    device.set_name(VK_OBJECT_TYPE_FENCE, VkFence{fences.back()}, "gone");
   }
-  const Fence nameless(device);
+  fences.clear();
+  while (!gone.contains(fences.emplace_back(device)) && fences.size() < gone.size()) {
+  }
+  const Fence& nameless = fences.back();
   commands.copy(data, result, kAtom).submit({.fence = nameless});
   publish(data, 8, 7);
   nameless.wait();
