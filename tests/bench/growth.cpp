@@ -53,7 +53,7 @@ template <uint32_t kPlace>
 
 template <uint32_t... kPlaces>
 constexpr auto list_mistakes(std::integer_sequence<uint32_t, kPlaces...>) {
-  return std::array{lose_a_write<kPlaces>...};
+  return std::array<void (*)(const MappedBuffer&), sizeof...(kPlaces)>{lose_a_write<kPlaces>...};
 }
 
 // Each is a different bug. A report holds at most 500 of a kind.
