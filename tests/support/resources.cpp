@@ -79,12 +79,15 @@ void Memory::invalidate(VkDeviceSize offset, VkDeviceSize size) const {
   VK_CHECK(vkInvalidateMappedMemoryRanges(*device_, 1, &invalidated));
 }
 
+// Some tests put a word across the end of a page.
+using UnalignedWord [[gnu::aligned(1)]] = uint32_t;
+
 uint32_t Memory::read(VkDeviceSize offset) const {
-  return *reinterpret_cast<const volatile uint32_t*>(at(offset));
+  return *reinterpret_cast<const volatile UnalignedWord*>(at(offset));
 }
 
 void Memory::write(VkDeviceSize offset, uint32_t value) const {
-  *reinterpret_cast<volatile uint32_t*>(at(offset)) = value;
+  *reinterpret_cast<volatile UnalignedWord*>(at(offset)) = value;
 }
 
 Words Memory::words(VkDeviceSize offset, VkDeviceSize size) const {
