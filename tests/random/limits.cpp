@@ -44,6 +44,7 @@ class History {
   // A word that is read twice while work is in flight is taken for a flag. That runs the work, and
   // later reads of the word are no race.
   bool has_polled_for_batch() const { return has_polled_for_batch_; }
+  bool has_polled() const { return !polled_.empty(); }
   bool has_polled(Span span) const { return any_overlaps(polled_, span); }
   uint32_t words_read_in_flight() const { return words_read_; }
   bool has_just_read(Span span) const { return any_overlaps(recent_reads_, span); }
@@ -107,6 +108,8 @@ bool may_meet_a_limit(const Program& program, size_t wrong_step, const Violation
       return wears_out_its_guards(batch, span);
     case Violation::Kind::kMissingInvalidate:
       return history.words_written(pages_of(span)) >= kWritesThatAGuardOutlasts;
+    case Violation::Kind::kLostDeviceWrite:
+      return history.has_polled();  // The work may then have run before an early invalidate.
     default:
       return false;
   }
