@@ -27,7 +27,7 @@ bool draws_the_triangle(const Device& device, const MappedBuffer& vertices) {
   return all_are(canvas.pixels_after(canvas.draw(commands, vertices)), kValue);
 }
 
-// LunarG/gfxreconstruct issue 507
+// Reported at https://github.com/LunarG/gfxreconstruct/issues/507
 bool draw_from_the_first_host_visible_type(const Device& device, Twin twin) {
   const VkPhysicalDeviceMemoryProperties layout = device.instance()->memory_properties();
   uint32_t type = 0;
@@ -133,7 +133,7 @@ bool invalidate_without_the_fills_offset(const Device& device, Twin twin) {
   return buffer.read(kPage) == kValue;
 }
 
-// GPUOpen-LibrariesAndSDKs/VulkanMemoryAllocator issue 27
+// Reported at https://github.com/GPUOpen-LibrariesAndSDKs/VulkanMemoryAllocator/issues/27
 bool share_an_atom(const Device& device, Twin twin) {
   const MappedBuffer buffer(device, kPage);
   const VkDeviceSize hosts = twin == Twin::kMended ? kAtom : kAtom / 2;
@@ -144,7 +144,7 @@ bool share_an_atom(const Device& device, Twin twin) {
   return all_are(buffer.words(0, kAtom / 2), kValue);
 }
 
-// ocornut/imgui issue 8743
+// Reported at https://github.com/ocornut/imgui/issues/8743
 bool flush_an_unaligned_size(const Device& device, Twin twin) {
   Memory memory(device, 39824);
   const Buffer buffer(device, memory, 0, kPage);
