@@ -119,21 +119,22 @@ void execute_commands(VkCommandBuffer handle, uint32_t count, const VkCommandBuf
   buffer.device.call.CmdExecuteCommands(handle, count, secondaries);
 }
 
-template <auto kCommand>
+template <auto kCommand, auto kNote>
 struct Work;
 
-template <typename... Arguments, void (*DeviceDispatch::*kCommand)(VkCommandBuffer, Arguments...)>
-struct Work<kCommand> {
+template <typename... Arguments, void (*DeviceDispatch::*kCommand)(VkCommandBuffer, Arguments...),
+          auto kNote>
+struct Work<kCommand, kNote> {
   static void record(VkCommandBuffer handle, Arguments... arguments) {
     CommandBuffer& buffer = CommandBuffer::of(handle);
-    buffer.log.add_shader_work();
+    (buffer.log.*kNote)();
     (buffer.device.call.*kCommand)(handle, arguments...);
   }
 };
 
-#define VKSTALE_WORK(name)                                  \
-  EntryPoint {                                              \
-    "vk" #name, erased<Work<&DeviceDispatch::name>::record> \
+#define VKSTALE_WORK(name, note)                                               \
+  EntryPoint {                                                                 \
+    "vk" #name, erased<Work<&DeviceDispatch::name, &CommandLog::note>::record> \
   }
 
 // The work of the core API. That of extensions is noted in other_commands.cpp.
@@ -146,11 +147,11 @@ constexpr EntryPoint kCommandBufferTable[] = {
     {"vkFreeCommandBuffers", erased<free_buffers>},
     {"vkResetCommandBuffer", erased<reset_buffer>},
     {"vkResetCommandPool", erased<reset_pool>},
-    VKSTALE_WORK(CmdBeginRendering),
-    VKSTALE_WORK(CmdCopyQueryPoolResults),
-    VKSTALE_WORK(CmdDispatch),
-    VKSTALE_WORK(CmdDispatchBase),
-    VKSTALE_WORK(CmdDispatchIndirect),
+    VKSTALE_WORK(CmdBeginRendering, add_shader_work),
+    VKSTALE_WORK(CmdCopyQueryPoolResults, add_other_work),
+    VKSTALE_WORK(CmdDispatch, add_shader_work),
+    VKSTALE_WORK(CmdDispatchBase, add_shader_work),
+    VKSTALE_WORK(CmdDispatchIndirect, add_shader_work),
 };
 
 }  // namespace

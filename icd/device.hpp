@@ -27,12 +27,6 @@ struct HostDependency {};
 // Stands for a fence or a semaphore whose payload is shared with others. Others have no record.
 struct SharedPayload {};
 
-// The pool of each descriptor set. Sets that have gone stay until their handle is used again.
-struct DescriptorSets {
-  std::shared_mutex mutex;
-  std::pmr::unordered_map<VkDescriptorSet, VkDescriptorPool> pools{heap()};
-};
-
 struct Swapchain {
   explicit Swapchain(const VkSwapchainCreateInfoKHR& info)
       : description(Resource::describe(info)) {}
@@ -109,7 +103,6 @@ struct Device {
   HandleTable<VkRenderPass, Owned<HostDependency>> host_dependencies;
   HandleTable<VkFence, Owned<SharedPayload>> shared_fences;
   HandleTable<VkSemaphore, Owned<SharedPayload>> shared_semaphores;
-  DescriptorSets descriptor_sets;  // Only where work is held.
   HandleTable<VkSwapchainKHR, Owned<Swapchain>> swapchains;
 
   // Tells when held work is done that has no fence of the program's. Made when it is first needed.

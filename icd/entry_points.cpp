@@ -44,7 +44,7 @@ const EntryPoint* find_for_device(std::string_view name) {
 const EntryPoint* find_for_device(std::string_view name, const Options& options) {
   const EntryPoint* entry = find_for_device(name);
   return entry == nullptr && options.holds_work()
-             ? find_in({kDestructionEntryPoints, kPresentEntryPoints}, name)
+             ? find_in({kDescriptorEntryPoints, kDestructionEntryPoints, kPresentEntryPoints}, name)
              : entry;
 }
 

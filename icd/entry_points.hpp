@@ -53,7 +53,8 @@ extern const EntryPoints kQueueEntryPoints;
 extern const EntryPoints kSyncEntryPoints;
 extern const EntryPoints kTestInterfaceEntryPoints;
 
-// These two are offered only where work is held.
+// These are offered only where work is held.
+extern const EntryPoints kDescriptorEntryPoints;
 extern const EntryPoints kDestructionEntryPoints;
 extern const EntryPoints kPresentEntryPoints;
 

@@ -13,6 +13,7 @@ icd_lib = shared_library(
   'barriers.cpp',
   'command_buffer.cpp',
   'copies.cpp',
+  'descriptors.cpp',
   'destruction.cpp',
   'device.cpp',
   'device_creation.cpp',

@@ -97,7 +97,7 @@ PFN_vkVoidFunction note_command(VkCommandBuffer handle, const WrappedCommand& co
     buffer.log.add_step(EventWait{VK_NULL_HANDLE});
   }
   if (command.effect == CommandEffect::kWork) {
-    buffer.log.add_shader_work();
+    buffer.log.add_other_work();
   } else {
     buffer.log.add_unknown();
   }

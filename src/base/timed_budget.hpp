@@ -22,7 +22,7 @@ class TimedBudget {
 
   void spend(double amount = 1) { left_ -= amount; }
   bool is_spent() const { return left_ <= 0; }
-  bool is_ample() const { return left_ > most_ / 2; }
+  bool is_ample() const { return left_ > most_ / 4; }
 
  private:
   double most_;

@@ -1,6 +1,7 @@
 // What the checks need to know of a command buffer.
 #pragma once
 
+#include <unordered_set>
 #include <variant>
 #include <vector>
 
@@ -40,6 +41,13 @@ struct TransferAccess {
 struct TransferRead : TransferAccess {};
 struct TransferWrite : TransferAccess {};
 
+// Bytes of checked memory that a shader can write as a storage buffer.
+struct ShaderOutput {
+  AllocationRef memory;
+  ByteRange bytes;
+};
+using ShaderOutputs = std::pmr::vector<ShaderOutput>;
+
 // From the first to the last byte of `rows` that lies in the memory.
 inline ByteRange span_of(const Allocation& memory, const StridedRange& rows) {
   return ByteRange{rows.offset, end_of(rows)}.intersect({0, memory.size()});
@@ -61,6 +69,8 @@ struct CommandLog {
   void clear() {
     order = {};
     has_shaders = false;
+    may_write_any_buffer = false;
+    descriptor_sets.clear();
     steps.clear();
     steps_before_barrier = 0;
     unjudged_copies = 0;
@@ -76,15 +86,27 @@ struct CommandLog {
     steps_before_barrier = steps.size();
   }
 
-  // For a draw or a dispatch, or any other work whose bytes only a guard can tell.
+  void add_descriptor_set(VkDescriptorSet set) noexcept {
+    if (to_result([&] { descriptor_sets.insert(set); }) != VK_SUCCESS) {
+      may_write_any_buffer = true;
+    }
+  }
+
+  // For a render pass or a dispatch. It writes a storage buffer only through a descriptor.
   void add_shader_work() {
     order.add_work();
     has_shaders = true;
   }
 
+  // For any other work whose bytes only a guard can tell.
+  void add_other_work() {
+    add_shader_work();
+    may_write_any_buffer = true;
+  }
+
   // For what we do not know. It may write anything, and make it available to the host.
   void add_unknown() {
-    add_shader_work();
+    add_other_work();
     add_barrier();
   }
 
@@ -96,6 +118,10 @@ struct CommandLog {
     }
     order.append(secondary.order);
     has_shaders = has_shaders || secondary.has_shaders;
+    may_write_any_buffer = may_write_any_buffer || secondary.may_write_any_buffer;
+    for (VkDescriptorSet set : secondary.descriptor_sets) {
+      add_descriptor_set(set);
+    }
     unjudged_copies += secondary.unjudged_copies;
   }
 
@@ -105,6 +131,8 @@ struct CommandLog {
 
   BarrierOrder order;
   bool has_shaders = false;
+  bool may_write_any_buffer = false;
+  std::pmr::unordered_set<VkDescriptorSet> descriptor_sets{heap()};  // Where work is held.
   std::pmr::vector<Step> steps{heap()};
   size_t steps_before_barrier = 0;  // Before the last barrier to the host.
   uint64_t unjudged_copies = 0;     // Reads of checked memory whose bytes we cannot tell.

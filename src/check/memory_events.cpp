@@ -8,39 +8,43 @@ GuardOwner::Verdict Submissions::on_access(const GuardedAccess& access) {
   if (access.reason == GuardedAccess::Reason::kTrap && is_inherited()) {
     return Verdict::kDrop;
   }
-  Verdict verdict = Verdict::kDrop;
-  bool is_poll = false;
+  HostTraps::Outcome outcome{.verdict = Verdict::kDrop};
   const Lock lock(mutex_);
   const LateQueue::Time start = std::chrono::steady_clock::now();
   allocations_.visit(reinterpret_cast<VkDeviceMemory>(access.allocation),
                      [&](CheckedAllocation& memory) {
-                       if (access.reason == GuardedAccess::Reason::kWrongBytes) {
-                         verdict = on_wrong_bytes(memory, access);
-                       } else if (access.side == Side::kDevice) {
-                         verdict = races_->on_engine_access(memory, access);
+                       if (access.side == Side::kHost) {
+                         outcome = on_host_access(memory, access);
                        } else {
-                         const HostTraps::Outcome outcome = on_host_trap(memory, access);
-                         verdict = outcome.verdict;
-                         is_poll = outcome.is_poll;
+                         outcome.verdict = on_engine_access(memory, access);
                        }
                      });
   if (const auto kept = kept_.find(access.allocation); kept != kept_.end()) {
-    verdict = races_->on_engine_access(*kept->second, access);
+    outcome.verdict = races_->on_engine_access(*kept->second, access);
   }
   if (late_) {
     late_->discount_time_since(start);
   }
-  if (is_poll) {
+  if (outcome.is_poll) {
     late_->run_oldest_soon();
   } else if (late_ && access.side == Side::kHost && access.reason == GuardedAccess::Reason::kTrap) {
     // A long read takes a trap for each word. The work must still be held when it gets to the race.
     late_->restart_timer();
   }
-  return verdict;
+  return outcome.verdict;
 }
 
-HostTraps::Outcome Submissions::on_host_trap(CheckedAllocation& memory,
-                                             const GuardedAccess& access) {
+HostTraps::Outcome Submissions::on_host_access(CheckedAllocation& memory,
+                                               const GuardedAccess& access) {
+  if (access.reason == GuardedAccess::Reason::kWrongBytes) {
+    findings_.missing_invalidate(memory, access.bytes, access.stack);
+    Guard* guard = memory.watch.host_guard.get();
+    if (guard == nullptr || !access.meets(Trap::kRace) || is_inherited()) {
+      return {.verdict = Verdict::kDrop};
+    }
+    // One finding is enough for the page's stale words. This read or a later one may still race.
+    guard->drop(pages_touching(access.bytes));
+  }
   if (access.meets(Trap::kWriteOrigin)) {
     write_traps_.on_access(memory, access);
   }
@@ -50,11 +54,10 @@ HostTraps::Outcome Submissions::on_host_trap(CheckedAllocation& memory,
   return access.meets(Trap::kRace) ? races_->on_host_access(memory, access) : HostTraps::Outcome{};
 }
 
-GuardOwner::Verdict Submissions::on_wrong_bytes(CheckedAllocation& memory,
-                                                const GuardedAccess& access) {
-  if (access.side == Side::kHost) {
-    findings_.missing_invalidate(memory, access.bytes, access.stack);
-    return Verdict::kDrop;
+GuardOwner::Verdict Submissions::on_engine_access(CheckedAllocation& memory,
+                                                  const GuardedAccess& access) {
+  if (access.reason == GuardedAccess::Reason::kTrap) {
+    return races_->on_engine_access(memory, access);
   }
   const Serial running = late_ ? late_->running() : 0;
   const Work& work = running != 0 ? works_.at(running) : last_not_held_;

@@ -15,6 +15,7 @@ check_lib = static_library(
   'origins/write_log.cpp',
   'origins/write_traps.cpp',
   'performance/uncached_reads.cpp',
+  'races/descriptor_sets.cpp',
   'races/host_accesses.cpp',
   'races/host_traps.cpp',
   'races/race_findings.cpp',

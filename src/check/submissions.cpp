@@ -233,6 +233,9 @@ void Submissions::add_batch(const QueueCall& call, const Batch& batch,
   if (hold && !call.copy) {
     whole.has_commands = whole.has_shaders = has_commands(call);
   }
+  if (hold && call.copy && whole.has_shaders) {
+    whole.shader_outputs = descriptor_sets_.outputs_of(batch.commands);
+  }
   if (hold) {
     whole.objects.assign(batch.objects.begin(), batch.objects.end());
     for (const std::span<const SyncPoint> points : {batch.waits, batch.signals}) {

@@ -4,6 +4,7 @@
 
 #include "check/mappings/mapping_checks.hpp"
 #include "check/origins/write_traps.hpp"
+#include "check/races/descriptor_sets.hpp"
 #include "check/races/races.hpp"
 #include "queue/late_queue.hpp"
 
@@ -39,6 +40,7 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
 
   bool checks_races() const { return races_.has_value(); }
   bool holds_any() const { return late_ && !late_->empty() && !is_inherited(); }
+  DescriptorSets& descriptor_sets() { return descriptor_sets_; }
   // Null without `watch`.
   EngineLoads* engine_loads() { return guards_ ? &loads_ : nullptr; }
 
@@ -139,14 +141,15 @@ class Submissions final : SubmissionLog::Listener, LateQueue::Observer, GuardOwn
   void after_finish(Serial serial) override;
   void before_release(Serial serial) override;
   Verdict on_access(const GuardedAccess& access) override;
-  HostTraps::Outcome on_host_trap(CheckedAllocation& memory, const GuardedAccess& access);
-  Verdict on_wrong_bytes(CheckedAllocation& memory, const GuardedAccess& access);
+  HostTraps::Outcome on_host_access(CheckedAllocation& memory, const GuardedAccess& access);
+  Verdict on_engine_access(CheckedAllocation& memory, const GuardedAccess& access);
 
   DeviceMemory& memory_;
   const AllocationTable& allocations_;
   Findings& findings_;
   MappingChecks& mappings_;
   const uint64_t forks_at_start_;
+  DescriptorSets descriptor_sets_;  // Empty unless work is held.
 
   // Held from learning something to the end of the poisoning. A second thread that learns the same
   // must not go ahead of the poison.

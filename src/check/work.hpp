@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "check/command_log.hpp"
 #include "queue/submission_log.hpp"
@@ -16,6 +17,8 @@ struct Work {
 
   std::pmr::vector<TransferRead> reads{heap()};
   std::pmr::vector<TransferWrite> writes{heap()};
+  // The storage buffers that its shaders have bound. Nothing if they may write to any.
+  std::optional<ShaderOutputs> shader_outputs;
   bool has_commands = false;
   bool has_shaders = false;  // Or any other command whose bytes only a guard can tell.
 

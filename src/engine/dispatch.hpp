@@ -46,6 +46,7 @@
   X(DestroyPipelineLayout) X(DestroyDescriptorPool) X(DestroyDescriptorSetLayout) \
   X(DestroyFramebuffer) X(DestroyQueryPool) X(DestroyAccelerationStructureKHR) \
   X(AllocateDescriptorSets) X(FreeDescriptorSets) X(ResetDescriptorPool) X(CmdBindDescriptorSets) \
+  X(CreateDescriptorSetLayout) X(UpdateDescriptorSets) X(UpdateDescriptorSetWithTemplate) \
   X(MapMemory) X(UnmapMemory)
 
 // Those whose types are in vk/newer.hpp.
@@ -54,7 +55,7 @@
   X(CmdCopyMemoryToImageIndirect) X(CmdFillMemory) X(CmdUpdateMemory) \
   X(CopyImageToImage) X(CopyImageToMemory) X(CopyMemoryToImage) \
   X(GetGeneratedCommandsMemoryRequirementsEXT) X(GetGeneratedCommandsMemoryRequirementsNV) \
-  X(CreateShadersEXT) X(DestroyShaderEXT) X(WaitForPresent2KHR)
+  X(CreateShadersEXT) X(DestroyShaderEXT) X(WaitForPresent2KHR) X(CmdBindDescriptorSets2)
 // clang-format on
 
 namespace vkstale {

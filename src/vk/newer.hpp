@@ -17,6 +17,18 @@ struct BufferUsageFlags2 {
 constexpr auto kFormatA1B5G5R5 = static_cast<VkFormat>(1000470000);
 constexpr auto kFormatA8 = static_cast<VkFormat>(1000470001);
 
+// VK_KHR_maintenance6
+struct BindDescriptorSets {
+  VkStructureType sType;
+  const void* pNext;
+  VkShaderStageFlags stageFlags;
+  VkPipelineLayout layout;
+  uint32_t firstSet;
+  uint32_t descriptorSetCount;
+  const VkDescriptorSet* pDescriptorSets;
+};
+using PFN_vkCmdBindDescriptorSets2 = void (*)(VkCommandBuffer, const BindDescriptorSets*);
+
 // Structures that extend a barrier or a submit, and neither add a dependency nor write memory.
 constexpr auto kMemoryBarrierAccessFlags3 = static_cast<VkStructureType>(1000574002);
 constexpr auto kExternalMemoryAcquireUnmodified = static_cast<VkStructureType>(1000453000);

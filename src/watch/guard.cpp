@@ -132,10 +132,15 @@ void Guard::lift_locked(Trap purpose, PageRange pages) {
   });
 }
 
-bool Guard::has_trap(Trap purpose, uint64_t page) const {
+bool Guard::has_kept_trap(Trap purpose, uint64_t page) const {
   const SignalSafeLock held(registry().lock);
-  return pages_.contains(page) && is_shut(page) &&
+  return pages_.contains(page) && is_shut(page) && states_[page].shut_in_period < period_ &&
          traps_by_purpose_[static_cast<size_t>(purpose)].contains(page);
+}
+
+void Guard::start_period() {
+  const SignalSafeLock held(registry().lock);
+  ++period_;
 }
 
 std::bitset<kTrapPurposes> Guard::traps_among(PageRange pages) const {
@@ -343,6 +348,9 @@ void Guard::change_states(PageRange pages, FunctionRef<void(PageState&)> change)
 }
 
 bool Guard::protect(PageRange pages, Access access) {
+  for (uint64_t page = pages.begin; page < pages.end; ++page) {
+    states_[page].shut_in_period = access == Access::kShut ? period_ : kStillOpen;
+  }
   if (special_pages_ == 0) {
     return set_protection(pages, access == Access::kShut ? PROT_NONE : kReadAndWrite);
   }

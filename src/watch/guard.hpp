@@ -100,8 +100,10 @@ class Guard final : public PageGuard {
   // until the next call.
   void set_traps(Trap purpose, const PageSet& pages, const PageMasks* bytes = nullptr);
   void lift_traps(Trap purpose, PageRange pages);
-  // False too if the page has been given up since it was set.
-  bool has_trap(Trap purpose, uint64_t page) const;
+  // Whether the page has had this trap since start_period(), and has not been open for a moment.
+  // While it is open for one instruction or one system call, any thread can write it unseen.
+  bool has_kept_trap(Trap purpose, uint64_t page) const;
+  void start_period();
 
   const Target& target() const { return target_; }
   ByteRange addresses() const;
@@ -146,12 +148,14 @@ class Guard final : public PageGuard {
 
  private:
   struct PageState {
+    uint32_t shut_in_period;  // kStillOpen from the time that it is opened.
     uint16_t steps_taken;
     uint16_t loans;
     uint8_t changed_protection;  // The bits in which the program's differs from read and write.
 
     bool is_special() const { return loans != 0 || changed_protection != 0; }
   };
+  static constexpr uint32_t kStillOpen = UINT32_MAX;
   enum class Access { kShut, kOpen };
 
   bool raise_locked(PageRange pages, bool park_tables);
@@ -174,6 +178,7 @@ class Guard final : public PageGuard {
   ParkedPageTables parked_tables_;
   std::pmr::vector<PageState> states_;  // Empty until it is first needed.
   uint64_t special_pages_ = 0;
+  uint32_t period_ = 0;
   std::atomic<bool> any_raised_ = false;
 };
 

@@ -205,6 +205,19 @@ TEST_P(LegalAccess, SystemCallsMayUseTheBytesBesideTheOutputOfAHeldShader) {
   EXPECT_EQ(fetch(data, kAtom), 1U);
 }
 
+TEST_P(LegalAccess, TheHostMayWriteAndReadBackTheBytesBesideTheOutputOfAHeldShader) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.count = 16, .destination_offset = kAtom});
+  while_in_flight([&] {
+    for (const VkDeviceSize offset : {kAtom - 4, 2 * kAtom}) {
+      EXPECT_EQ(data.read(offset), 0U);
+      publish(data, offset, 7);
+      EXPECT_EQ(data.read(offset), 7U);
+    }
+  });
+  EXPECT_EQ(fetch(data, kAtom), 1U);
+}
+
 TEST_P(LegalAccess, MemoryThatAHeldShaderDoesNotUseMayBeFreed) {
   std::optional<MappedBuffer> old = make_buffer();
   Adder(device, *old, result, ShaderRead::kUniformBuffer).run();
@@ -307,6 +320,15 @@ TEST_P(SpinOnFlag, EndsWhenAShaderSetsItDuringALongSleep) {
   const Adder adder(device, data, data);
   adder.dispatch(commands, {.destination_offset = kFlag});
   spin(300'000);
+}
+
+TEST_P(SpinOnFlag, MayTakeTurnsWithOtherFlagsOfAShader) {
+  const Adder adder(device, data, data);
+  adder.dispatch(commands, {.destination_offset = kFlag + 8});
+  while_in_flight([&] {
+    for (uint32_t turn = 0; data.read(kFlag + turn % 3 * 4) == 0; ++turn) {
+    }
+  });
 }
 
 TEST_P(SpinOnFlag, MayAskTheFenceInEachRoundWhetherTheDeviceIsLost) {

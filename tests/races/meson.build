@@ -1,5 +1,6 @@
 races_test = executable(
   'races_test',
+  'descriptor_test.cpp',
   'early_destruction_test.cpp',
   'legal_access_test.cpp',
   'legal_wait_test.cpp',
@@ -16,4 +17,15 @@ races_test = executable(
 
 foreach engine : on_each_engine
   test('races-' + engine['suite'], races_test, depends: icd_lib, kwargs: engine)
+endforeach
+
+newer_descriptor_test = executable(
+  'newer_descriptor_test',
+  'newer_descriptor_test.cpp',
+  dependencies: fixture_dep,
+  override_options: unoptimized,
+)
+
+foreach engine : on_current_lavapipe
+  test('newer-descriptors', newer_descriptor_test, depends: icd_lib, kwargs: engine)
 endforeach

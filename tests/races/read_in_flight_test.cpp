@@ -1,4 +1,6 @@
 // The host reads what the device writes, before it has waited or with no barrier.
+#include <cstring>
+#include <set>
 #include <thread>
 
 #include "tests/races/scene.hpp"
@@ -98,6 +100,18 @@ TEST_P(ReadInFlight, IsFoundInALongReadOfWhichAShaderWritesLittle) {
   EXPECT_TRUE(found_at("read-in-flight", 1000, 4));
 }
 
+TEST_P(ReadInFlight, IsFoundAtTheEndOfAReadOfThreePagesOfAShadersOutput) {
+  constexpr uint32_t kLast = 3 * 4096 - 4;
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.destination_offset = kLast});
+  while_in_flight([&] {
+    for (VkDeviceSize offset = 0; offset <= kLast; offset += 4) {
+      data.read(offset);
+    }
+  });
+  EXPECT_TRUE(found_at("read-in-flight", kLast, 4));
+}
+
 TEST_P(ReadInFlight, IsFoundAtTheEndOfAReadThatOutlastsTheTimer) {
   commands.fill(data, 7, 400, 4);
   while_in_flight([&] {
@@ -123,7 +137,75 @@ TEST_P(ReadInFlight, IsFoundInAPageThatHoldsTheInputOfALaterShader) {
   EXPECT_TRUE(found_at("read-in-flight", 1024, 4));
 }
 
+TEST_P(ReadInFlight, IsFoundInAShadersOutputAfterWritesBesideIt) {
+  const Adder adder(device, result, data);
+  adder.dispatch(commands, {.destination_offset = 1024});
+  while_in_flight([&] {
+    publish(data, 0, 7);
+    publish(data, 2048, 7);
+    fetch(data, 1024);
+  });
+  EXPECT_TRUE(found_at("read-in-flight", 1024, 4));
+}
+
+TEST_P(ReadInFlight, IsFoundInAShadersOutputAfterAMemcpyBesideIt) {
+  const Adder adder(device, result, data);
+  const std::vector<std::byte> input(300, std::byte{7});
+  adder.dispatch(commands, {.destination_offset = 1024});
+  while_in_flight([&] {
+    std::memcpy(data.at(), input.data(), input.size());
+    flush(data, 0, 512);
+    fetch(data, 1024);
+  });
+  EXPECT_TRUE(found_at("read-in-flight", 1024, 4));
+}
+
+TEST_P(ReadInFlight, IsFoundAfterTheWordsBeforeItWereReadTwice) {
+  commands.fill(data, 7, kAtom, 4);
+  while_in_flight([&] {
+    for (const VkDeviceSize end : {kAtom, kAtom + 4}) {
+      for (VkDeviceSize offset = 0; offset < end; offset += 4) {
+        data.read(offset);
+      }
+    }
+  });
+  EXPECT_TRUE(found_at("read-in-flight", kAtom, 4));
+}
+
 INSTANTIATE_TEST_SUITE_P(Maps, ReadInFlight, testing::ValuesIn(kAllMaps), kByName);
+
+// Earlier work has written the first word, and the host has not invalidated it.
+class ReadOfAStalePage : public RaceScene {
+ protected:
+  ReadOfAStalePage() { Commands(device).fill(data, 7, 0, 4).host_barrier().run(); }
+
+  std::multiset<std::string> found() const {
+    std::multiset<std::string> names;
+    for (const VkstaleFinding& finding : device.findings()) {
+      names.insert(finding.name);
+    }
+    return names;
+  }
+
+  const std::multiset<std::string> both{"missing-invalidate", "read-in-flight"};
+};
+
+TEST_P(ReadOfAStalePage, IsARaceTooIfHeldWorkWritesTheStaleWord) {
+  commands.fill(data, 8, 0, 4);
+  while_in_flight([&] { data.read(0); });
+  EXPECT_EQ(found(), both);
+}
+
+TEST_P(ReadOfAStalePage, DoesNotHideALaterRaceInThatPage) {
+  commands.fill(data, 8, kAtom, 4);
+  while_in_flight([&] {
+    data.read(0);
+    data.read(kAtom);
+  });
+  EXPECT_EQ(found(), both);
+}
+
+INSTANTIATE_TEST_SUITE_P(Maps, ReadOfAStalePage, testing::Values(kNonCoherentMap), kByName);
 
 using MissingHostBarrier = RaceScene;
 

@@ -7,8 +7,10 @@ namespace {
 
 // A guard stays up for this many writes to its page.
 constexpr uint32_t kWritesThatAGuardOutlasts = 1000;
-// Every read is followed until half of the budget of 4,096 faults is gone. Writes take some of it.
-constexpr uint32_t kReadsThatAreAllFollowed = 1800;
+// So many writes are followed so that a later read of their page is seen.
+constexpr uint32_t kWritesThatAreAllFollowed = 1000;
+// Every read is followed until 6,144 faults of the budget are gone. Writes take some of those.
+constexpr uint32_t kReadsThatAreAllFollowed = 5400;
 
 Span pages_of(Span span) {
   return span.rounded_out(getpagesize() / 4);
@@ -35,6 +37,7 @@ class History {
       if (step.kind == Step::Kind::kWrite) {
         writes_.push_back(step.span);
         recent_writes_.push_back(step.span);
+        words_written_ += model.batches_in_flight() != 0 ? step.span.size() : 0;
       } else if (step.kind == Step::Kind::kRead && model.batches_in_flight() != 0) {
         note_read(step.span, model.is_in_flight(racing_batch));
       }
@@ -47,6 +50,7 @@ class History {
   bool has_polled() const { return !polled_.empty(); }
   bool has_polled(Span span) const { return any_overlaps(polled_, span); }
   uint32_t words_read_in_flight() const { return words_read_; }
+  uint32_t words_written_in_flight() const { return words_written_; }
   bool has_just_read(Span span) const { return any_overlaps(recent_reads_, span); }
   bool has_just_written(Span span) const { return any_overlaps(recent_writes_, span); }
   uint32_t words_written(Span span) const {
@@ -77,6 +81,7 @@ class History {
   std::vector<Span> polled_;
   bool has_polled_for_batch_ = false;
   uint32_t words_read_ = 0;
+  uint32_t words_written_ = 0;
 };
 
 // A transfer's bytes are known from its command. A shader's reads are seen only through a guard.
@@ -98,7 +103,8 @@ bool may_meet_a_limit(const Program& program, size_t wrong_step, const Violation
     case Violation::Kind::kReadInFlight:
       return history.has_polled_for_batch() || history.has_polled(span) ||
              history.has_just_read(span) ||
-             (batch.has_shaders() && history.has_just_written(pages_of(span))) ||
+             (batch.has_shaders() && history.has_just_written(pages_of(span)) &&
+              history.words_written_in_flight() > kWritesThatAreAllFollowed) ||
              history.words_read_in_flight() + span.size() > kReadsThatAreAllFollowed;
     case Violation::Kind::kWriteInFlight:
       return history.has_polled_for_batch() || wears_out_its_guards(batch, span);

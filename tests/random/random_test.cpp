@@ -177,6 +177,9 @@ TEST_P(GeneratedPrograms, AreNamedWithOneStepTakenOut) {
         << named.message() << "\nseed " << seed << ", step " << wrong->wrong_step << '\n'
         << wrong->up_to_mistake;
     const char* outcome = !named ? "missed" : runs == 1 ? "named" : "named in a later run";
+    if (!named) {
+      std::cout << "seed " << seed << " lacks its " << wrong->violation.finding() << '\n';
+    }
     ++tally[std::string(wrong->violation.finding()) + ", " + outcome];
   }
   for (const auto& [outcome, count] : tally) {

@@ -11,15 +11,20 @@ namespace vkstale {
 namespace {
 
 // How many accesses to one page are let through alone, from one submit to the next. The larger
-// number covers each word of 4 KiB.
+// number covers a write and a read of each word of 4 KiB.
 constexpr size_t kAccessesInAPage = 16;
-constexpr size_t kAccessesInAPageIfThorough = 1024;
+constexpr size_t kAccessesInAPageIfThorough = 2048;
 // A program may poll a few flags. One that reads more than this is reading data.
 constexpr size_t kMostSuspectedReads = 16;
 constexpr size_t kMostPolledOffsets = 4096;
 
 bool may_be_poll(const GuardedAccess& access) {
   return access.reads && !access.wholesale && access.bytes.size() <= sizeof(uint64_t);
+}
+
+// Those of a page's accesses that have the latest stamp.
+std::span<const HostAccess> accesses_at(Stamp now, const std::vector<HostAccess>& accesses) {
+  return {std::ranges::lower_bound(accesses, now, {}, &HostAccess::stamp), accesses.end()};
 }
 
 ByteRange overlap_of(const StridedRange& rows, ByteRange bytes) {
@@ -39,7 +44,13 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
   judge_unordered(memory, access);
 
   const uint64_t page = access.bytes.begin / page_size();
-  pay_for_trap(state, page, record(memory, access));
+  const bool has_room = record(memory, access);
+  if (has_room && may_follow_write(state, access)) {
+    write_budget_.spend();
+  } else {
+    const bool needs_next = !access.writes || (state.traps_writes && !access.wholesale);
+    pay_for_trap(state, page, has_room && needs_next);
+  }
   if (is_running_) {
     // A trap that went up again now would hide that the host could write meanwhile.
     const bool keeps = !access.writes && !state.pages_given_up.contains(page);
@@ -48,6 +59,13 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
     update(memory);
   }
   return outcome;
+}
+
+// A write tells nothing that a comparison does not. It is followed so that the page keeps its trap
+// for a read. A write of the whole page leaves no byte to read that has not raced already.
+bool HostTraps::may_follow_write(const RaceState& state, const GuardedAccess& access) const {
+  return access.writes && state.traps_reads && !state.traps_writes && !is_running_ &&
+         access.operand.size() < page_size() && is_thorough() && !write_budget_.is_spent();
 }
 
 // Gives up the page's trap, or all of the allocation's, once they have cost what they are worth.
@@ -70,7 +88,9 @@ void HostTraps::pay_for_trap(RaceState& state, uint64_t page, bool is_page_worth
   }
 }
 
-// One line that reads one address again, with no submit or finished work in between.
+// One line that reads one address again, with no submit or finished work in between, may be reading
+// a flag, and is never accused. But a second pass over some data looks the same, and running the
+// work would hide its races. So the work waits for a third read, if the trap is sure to see one.
 bool HostTraps::is_poll(CheckedAllocation& memory, const GuardedAccess& access) {
   RaceState& state = memory.races;
   if (!may_be_poll(access)) {
@@ -79,20 +99,19 @@ bool HostTraps::is_poll(CheckedAllocation& memory, const GuardedAccess& access) 
   const auto is_same = [&](const auto& earlier) {
     return earlier.bytes == access.bytes && earlier.stack == access.stack;
   };
-  const auto accesses = state.accesses.find(access.bytes.begin / page_size());
-  const bool repeats =
-      (accesses != state.accesses.end() &&
-       std::ranges::any_of(accesses->second,
-                           [&](const HostAccess& earlier) {
-                             return earlier.stamp == context_.now && is_same(earlier);
-                           })) ||
-      std::ranges::any_of(state.pending_writes, [&](const PendingWrite& pending) {
-        return std::ranges::any_of(pending.reads, is_same);
-      });
-  if (repeats && state.polled_offsets.size() < kMostPolledOffsets) {
+  const std::span<const HostAccess> recent =
+      accesses_at(context_.now, state.accesses[access.bytes.begin / page_size()]);
+  const auto repeats = std::ranges::count_if(recent, is_same);
+  const bool is_suspected = std::ranges::any_of(
+      state.pending_writes,
+      [&](const PendingWrite& pending) { return std::ranges::any_of(pending.reads, is_same); });
+  if (repeats == 0 && !is_suspected) {
+    return false;
+  }
+  if (state.polled_offsets.size() < kMostPolledOffsets) {
     state.polled_offsets.insert(access.bytes.begin);
   }
-  return repeats;
+  return is_suspected || repeats > 1 || is_same(recent.back()) || !is_thorough();
 }
 
 void HostTraps::judge_pending(CheckedAllocation& memory, const GuardedAccess& access) {
@@ -170,16 +189,14 @@ bool HostTraps::record(CheckedAllocation& memory, const GuardedAccess& access) {
   bool has_room = true;
   for (uint64_t page = pages.begin; page < pages.end; ++page) {
     std::vector<HostAccess>& accesses = state.accesses[page];
-    const auto first_of_now =
-        std::ranges::lower_bound(accesses, context_.now, {}, &HostAccess::stamp);
-    has_room = static_cast<size_t>(accesses.end() - first_of_now) < most;
+    has_room = accesses_at(context_.now, accesses).size() < most;
     if (has_room) {
       accesses.push_back({context_.now, bytes.intersect(bytes_of(PageRange::sized(page, 1))),
                           access.writes, may_be_poll(access), access.thread, access.stack,
                           context_.findings.history().position()});
     }
   }
-  return has_room && (!access.writes || (state.traps_writes && !access.wholesale));
+  return has_room;
 }
 
 // A loop may have gone on to the bytes after its page's trap was given up.

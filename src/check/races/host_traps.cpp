@@ -22,18 +22,17 @@ constexpr size_t kMostRacingOrigins = 64;
 // Forgetting one costs at most a warning.
 constexpr size_t kMostUnorderedWrites = 256;
 
-// Those of the core API, and transform feedback. Transfers are known from their commands.
-constexpr uint64_t kUsageThatShadersWrite =
-    VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT |
-    VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT;
+// A shader may write a buffer with one of these without a descriptor that DescriptorSets follows.
+constexpr uint64_t kUsageThatIsNotFollowed = VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT |
+                                             VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT |
+                                             VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT;
 
-void for_each_shader_output(CheckedAllocation& memory, FunctionRef<void(ByteRange)> visit) {
-  const std::lock_guard lock(memory.labels_mutex);
-  for (const auto& [handle, binding] : memory.bindings) {
-    if ((binding.usage & kUsageThatShadersWrite) != 0 || binding.is_drawn_to) {
-      visit(binding.resource.range);
-    }
-  }
+bool has_unknown_outputs(const Work& work) {
+  return work.has_shaders && !work.shader_outputs;
+}
+
+std::span<const ShaderOutput> known_outputs_of(const Work& work) {
+  return work.shader_outputs ? *work.shader_outputs : std::span<const ShaderOutput>();
 }
 
 PageRange pages_of(const CheckedAllocation& memory, const StridedRange& rows) {
@@ -97,12 +96,19 @@ void HostTraps::inherit_race(CheckedAllocation& memory) {
 void HostTraps::expect(const Work& work) {
   ++works_in_flight_;
   shaders_in_flight_ += work.has_shaders ? 1 : 0;
+  unknown_outputs_in_flight_ += has_unknown_outputs(work) ? 1 : 0;
+  for (const ShaderOutput& output : known_outputs_of(work)) {
+    output.memory.visit(context_.allocations, [&](CheckedAllocation& memory) {
+      memory.races.pending_outputs.push_back({&work, output.bytes});
+    });
+  }
   for (const TransferWrite& write : work.writes) {
     write.memory.visit(context_.allocations, [&](CheckedAllocation& memory) {
       memory.races.pending_writes.push_back({&work, write.bytes});
       active_.insert(&memory);
     });
   }
+  write_budget_.refill();
   const bool may_spend = budget_.refill() || context_.origins;
   if (work.has_shaders && may_spend) {
     budget_.spend(kCostOfLookingAtAnAllocation * static_cast<double>(mapped_.size()));
@@ -114,6 +120,22 @@ void HostTraps::expect(const Work& work) {
     speculate(*memory, may_spend);
   }
   update_all();
+}
+
+// Visits all that the shaders in flight may write. Transfers are known from their commands.
+void HostTraps::for_each_shader_output(CheckedAllocation& memory,
+                                       FunctionRef<void(ByteRange)> visit) const {
+  for (const PendingOutput& output : memory.races.pending_outputs) {
+    visit(output.bytes);
+  }
+  const uint64_t usage = kUsageThatIsNotFollowed |
+                         (unknown_outputs_in_flight_ > 0 ? VK_BUFFER_USAGE_STORAGE_BUFFER_BIT : 0);
+  const std::lock_guard lock(memory.labels_mutex);
+  for (const auto& [handle, binding] : memory.bindings) {
+    if ((binding.usage & usage) != 0 || binding.is_drawn_to) {
+      visit(binding.resource.range);
+    }
+  }
 }
 
 void HostTraps::speculate(CheckedAllocation& memory, bool may_spend) {
@@ -199,6 +221,11 @@ void HostTraps::before_start(const Work& work, bool is_needed) {
     }
   }
   update_all();
+  for (CheckedAllocation* memory : active_) {
+    if (Guard* guard = memory->watch.host_guard.get()) {
+      guard->start_period();
+    }
+  }
   for (WatchedRead& watched : watched_reads_) {
     const std::byte* device_bytes = watched.memory->unguarded_address(Side::kDevice);
     watched.before.assign(device_bytes + watched.read.bytes.begin,
@@ -227,7 +254,7 @@ void HostTraps::watch_reads(const Work& work, CheckedAllocation& memory, pid_t a
 bool HostTraps::is_shut_throughout(CheckedAllocation& memory, uint64_t page) const {
   const Guard* guard = memory.watch.host_guard.get();
   return active_.contains(&memory) && !memory.races.may_have_changed &&
-         (guard != nullptr ? guard->has_trap(Trap::kRace, page) : !mapped_.contains(&memory));
+         (guard != nullptr ? guard->has_kept_trap(Trap::kRace, page) : !mapped_.contains(&memory));
 }
 
 void HostTraps::judge_reads(const Work& work) {
@@ -286,6 +313,13 @@ void HostTraps::after_finish(const Work& work, Stamp oldest) {
   is_running_ = false;
   --works_in_flight_;
   shaders_in_flight_ -= work.has_shaders ? 1 : 0;
+  unknown_outputs_in_flight_ -= has_unknown_outputs(work) ? 1 : 0;
+  for (const ShaderOutput& output : known_outputs_of(work)) {
+    output.memory.visit(context_.allocations, [&](CheckedAllocation& memory) {
+      std::erase_if(memory.races.pending_outputs,
+                    [&](const PendingOutput& pending) { return pending.work == &work; });
+    });
+  }
   for (const TransferWrite& write : work.writes) {
     write.memory.visit(context_.allocations, [&](CheckedAllocation& memory) {
       note_unordered(work, memory, write.bytes);

@@ -44,7 +44,7 @@ class HostTraps {
 
   struct Outcome {
     GuardOwner::Verdict verdict = GuardOwner::Verdict::kKeep;
-    bool is_poll = false;  // The host is waiting for these bytes to change.
+    bool is_poll = false;  // The host is waiting for these bytes to change, so work must run.
   };
   Outcome on_access(CheckedAllocation& memory, const GuardedAccess& access);
 
@@ -61,6 +61,7 @@ class HostTraps {
   };
 
   void inherit_race(CheckedAllocation& memory);
+  void for_each_shader_output(CheckedAllocation& memory, FunctionRef<void(ByteRange)> visit) const;
   void speculate(CheckedAllocation& memory, bool may_spend);
   void update(CheckedAllocation& memory);
   void update_all();
@@ -72,6 +73,7 @@ class HostTraps {
   // A short test is followed through each page that it reads. A long run cannot afford that.
   bool is_thorough() const { return context_.origins || budget_.is_ample(); }
   void pay_for_trap(RaceState& state, uint64_t page, bool is_page_worth_more);
+  bool may_follow_write(const RaceState& state, const GuardedAccess& access) const;
   bool is_poll(CheckedAllocation& memory, const GuardedAccess& access);
   void judge_pending(CheckedAllocation& memory, const GuardedAccess& access);
   void judge_unordered(CheckedAllocation& memory, const GuardedAccess& access);
@@ -87,11 +89,14 @@ class HostTraps {
   std::vector<Stack> racing_origins_;  // Where the memory that has raced was allocated.
   int works_in_flight_ = 0;
   int shaders_in_flight_ = 0;
+  int unknown_outputs_in_flight_ = 0;  // Those of the shaders that may write any storage buffer.
   bool is_running_ = false;
   std::vector<WatchedRead> watched_reads_;
 
   // In traps. Once it is spent, they take a few percent of the time.
-  TimedBudget budget_{4096, std::chrono::milliseconds(1)};
+  TimedBudget budget_{8192, std::chrono::milliseconds(1)};
+  // For writes that are let through alone only so that a later read of their page is seen.
+  TimedBudget write_budget_{1024, std::chrono::milliseconds(10)};
 };
 
 }  // namespace vkstale

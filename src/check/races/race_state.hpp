@@ -53,6 +53,12 @@ struct PendingWrite {
   bool is_settled = false;  // It needs no trap any more.
 };
 
+// A storage buffer of a shader that is runnable, or running.
+struct PendingOutput {
+  const Work* work;
+  ByteRange bytes;
+};
+
 // What the device has written with no barrier to the host after it.
 struct UnorderedWrite {
   StridedRange bytes;
@@ -67,6 +73,7 @@ struct RaceState {
   PageMasks racing_bytes{heap()};
 
   std::vector<PendingWrite> pending_writes;
+  std::vector<PendingOutput> pending_outputs;
   std::vector<UnorderedWrite> unordered_writes;
   std::set<uint64_t> polled_offsets;
 
