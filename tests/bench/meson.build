@@ -15,6 +15,18 @@ growth = static_library(
   override_options: optimized + ['debug=false'],
 )
 
+load_loops = []
+foreach kind : ['uniform', 'buffer']
+  load_loops += custom_target(
+    input: 'load_loop.comp',
+    output: 'load_loop_' + kind + '.h',
+    command: [
+      glslang, '--quiet', '--target-env', 'vulkan1.2', '-DTABLE_KIND=' + kind,
+      '--vn', 'load_loop_' + kind, '-o', '@OUTPUT@', '@INPUT@',
+    ],
+  )
+endforeach
+
 # tools/bench runs one workload at a time, and makes the table.
 executable(
   'workloads',
@@ -22,8 +34,10 @@ executable(
   'in_flight.cpp',
   'measure.cpp',
   'scaling.cpp',
+  'shader_loads.cpp',
   'start_up.cpp',
   'throughput.cpp',
+  load_loops,
   cpp_args: '-DFIRST_COPY="@0@"'.format(first_copy.full_path()),
   dependencies: [support_dep, benchmark_dep],
   link_depends: first_copy,

@@ -262,7 +262,13 @@ Handle<VkPipelineLayout> Adder::create_layout(VkDevice device, VkDescriptorSetLa
 
 Handle<VkPipeline> Adder::create_pipeline(VkDevice device, VkPipelineLayout layout, ShaderRead read,
                                           VkPipelineCreateFlags flags) {
-  const Handle<VkShaderModule> shader = create_shader(device, variant_for(read).code);
+  return create_pipeline(device, layout, variant_for(read).code, flags);
+}
+
+Handle<VkPipeline> Adder::create_pipeline(VkDevice device, VkPipelineLayout layout,
+                                          std::span<const uint32_t> code,
+                                          VkPipelineCreateFlags flags) {
+  const Handle<VkShaderModule> shader = create_shader(device, code);
   const VkComputePipelineCreateInfo info{.sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO,
                                          .flags = flags,
                                          .stage = stage_of(shader, VK_SHADER_STAGE_COMPUTE_BIT),

@@ -1,6 +1,8 @@
 // A compute shader and an offscreen draw. The built-in engine can run neither.
 #pragma once
 
+#include <span>
+
 #include "tests/support/commands.hpp"
 
 namespace vkstale::test {
@@ -49,6 +51,9 @@ class Adder {
   static Handle<VkPipelineLayout> create_layout(VkDevice device, VkDescriptorSetLayout set);
   static Handle<VkPipeline> create_pipeline(VkDevice device, VkPipelineLayout layout,
                                             ShaderRead read, VkPipelineCreateFlags flags = 0);
+  static Handle<VkPipeline> create_pipeline(VkDevice device, VkPipelineLayout layout,
+                                            std::span<const uint32_t> code,
+                                            VkPipelineCreateFlags flags = 0);
   static void push(VkCommandBuffer commands, VkPipelineLayout layout, const AddJob& job,
                    VkDeviceAddress source = 0);
 
