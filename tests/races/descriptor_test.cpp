@@ -8,7 +8,7 @@ class ShaderOutput : public BoundOutput {
  protected:
   ShaderOutput() { make_pipeline(); }
 
-  // These are more reads than the budget of traps would follow.
+  // Reads each word in each of four frames, while the shader is in flight.
   void read_at_length(const Memory& memory, VkDeviceSize offset, VkDeviceSize size) {
     Frame frame(device);
     bind(frame.commands, write_ranges(allocate_set()));
@@ -24,7 +24,7 @@ class ShaderOutput : public BoundOutput {
 
   // The race is with the last of more reads than a spent budget would follow.
   testing::AssertionResult finds_race_at_end_of_long_read() {
-    ranges[0].offset = kPage + 256;
+    ranges[0] = {data, kPage + 256, 256};
     bind(commands, write_ranges(allocate_set()));
     dispatch(commands);
     while_in_flight([&] {
@@ -122,6 +122,13 @@ TEST_P(ShaderOutput, MayBeThatOfAQueryCopyWhichHasNoDescriptor) {
   EXPECT_TRUE(finds_early_read());
 }
 
+TEST_P(ShaderOutput, IsStillWatchedAfterFourThousandReadsOfTheBoundRange) {
+  ranges[0].range = VK_WHOLE_SIZE;
+  read_at_length(data, 2 * kPage, 4000);
+  EXPECT_TRUE(finds_race_at_end_of_long_read());
+}
+
+// In each of the rest, traps for all the reads would use up the budget.
 TEST_P(ShaderOutput, IsStillWatchedAfterLongReadsOfAStorageBufferThatIsNotBound) {
   const MappedBuffer other = make_buffer();
   read_at_length(other, 0, kSize);

@@ -100,18 +100,6 @@ TEST_P(ReadInFlight, IsFoundInALongReadOfWhichAShaderWritesLittle) {
   EXPECT_TRUE(found_at("read-in-flight", 1000, 4));
 }
 
-TEST_P(ReadInFlight, IsFoundAtTheEndOfAReadOfThreePagesOfAShadersOutput) {
-  constexpr uint32_t kLast = 3 * 4096 - 4;
-  const Adder adder(device, result, data);
-  adder.dispatch(commands, {.destination_offset = kLast});
-  while_in_flight([&] {
-    for (VkDeviceSize offset = 0; offset <= kLast; offset += 4) {
-      data.read(offset);
-    }
-  });
-  EXPECT_TRUE(found_at("read-in-flight", kLast, 4));
-}
-
 TEST_P(ReadInFlight, IsFoundAtTheEndOfAReadThatOutlastsTheTimer) {
   commands.fill(data, 7, 400, 4);
   while_in_flight([&] {

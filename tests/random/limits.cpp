@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include "tests/support/system.hpp"
+
 namespace vkstale::test::random {
 namespace {
 
@@ -10,7 +12,8 @@ constexpr uint32_t kWritesThatAGuardOutlasts = 1000;
 // So many writes are followed so that a later read of their page is seen.
 constexpr uint32_t kWritesThatAreAllFollowed = 1000;
 // Every read is followed until 6,144 faults of the budget are gone. Writes take some of those.
-constexpr uint32_t kReadsThatAreAllFollowed = 5400;
+// Under a sanitizer, so many would outlast the two seconds for which work is held.
+constexpr uint32_t kReadsThatAreAllFollowed = kSanitized ? 1800 : 5400;
 
 Span pages_of(Span span) {
   return span.rounded_out(getpagesize() / 4);
