@@ -8,6 +8,15 @@ class ShaderOutput : public BoundOutput {
  protected:
   ShaderOutput() { make_pipeline(); }
 
+  VkDescriptorSet copy_of(VkDescriptorSet set) {
+    const VkCopyDescriptorSet copy{.sType = VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET,
+                                   .srcSet = set,
+                                   .dstSet = allocate_set(),
+                                   .descriptorCount = 2};
+    vkUpdateDescriptorSets(device, 0, nullptr, 1, &copy);
+    return copy.dstSet;
+  }
+
   // Reads each word in each of four frames, while the shader is in flight.
   void read_at_length(const Memory& memory, VkDeviceSize offset, VkDeviceSize size) {
     Frame frame(device);
@@ -66,12 +75,7 @@ TEST_P(ShaderOutput, MayReplaceAnEarlierDescriptor) {
 }
 
 TEST_P(ShaderOutput, MayBeCopiedFromAnotherSet) {
-  const VkCopyDescriptorSet copy{.sType = VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET,
-                                 .srcSet = write_ranges(allocate_set()),
-                                 .dstSet = allocate_set(),
-                                 .descriptorCount = 2};
-  vkUpdateDescriptorSets(device, 0, nullptr, 1, &copy);
-  bind(commands, copy.dstSet);
+  bind(commands, copy_of(write_ranges(allocate_set())));
   dispatch(commands);
   EXPECT_TRUE(finds_early_read());
 }
@@ -143,6 +147,15 @@ TEST_P(ShaderOutput, IsStillWatchedAfterLongReadsBesideTheBoundRange) {
 TEST_P(ShaderOutput, IsStillWatchedAfterLongReadsOfTheOutputOfFinishedWork) {
   const MappedBuffer other = make_buffer();
   Adder(device, result, other).run();
+  read_at_length(other, 0, kSize);
+  EXPECT_TRUE(finds_race_at_end_of_long_read());
+}
+
+TEST_P(ShaderOutput, IsStillWatchedAfterLongReadsOnceWorkWithUnknownOutputsHasFinished) {
+  const MappedBuffer other = make_buffer();
+  Commands earlier(device);
+  bind(earlier, copy_of(write_ranges(allocate_set())));
+  dispatch(earlier).host_barrier().run();
   read_at_length(other, 0, kSize);
   EXPECT_TRUE(finds_race_at_end_of_long_read());
 }

@@ -322,12 +322,17 @@ TEST_P(SpinOnFlag, EndsWhenAShaderSetsItDuringALongSleep) {
   spin(300'000);
 }
 
+// The timer alone would run the work only after the page has had its 2,048 traps, or two seconds.
 TEST_P(SpinOnFlag, MayTakeTurnsWithOtherFlagsOfAShader) {
   const Adder adder(device, data, data);
+  adder.run({.destination_offset = kPage});  // The engine compiles the shader now.
   adder.dispatch(commands, {.destination_offset = kFlag + 8});
   while_in_flight([&] {
-    for (uint32_t turn = 0; data.read(kFlag + turn % 3 * 4) == 0; ++turn) {
+    uint32_t turn = 0;
+    for (; data.read(kFlag + turn % 3 * 4) == 0; ++turn) {
+      usleep(500);
     }
+    EXPECT_LT(turn, 1500U);
   });
 }
 
