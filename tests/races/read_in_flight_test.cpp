@@ -136,18 +136,6 @@ TEST_P(ReadInFlight, IsFoundInAShadersOutputAfterWritesBesideIt) {
   EXPECT_TRUE(found_at("read-in-flight", 1024, 4));
 }
 
-TEST_P(ReadInFlight, IsFoundInAShadersOutputAfterAMemcpyBesideIt) {
-  const Adder adder(device, result, data);
-  const std::vector<std::byte> input(300, std::byte{7});
-  adder.dispatch(commands, {.destination_offset = 1024});
-  while_in_flight([&] {
-    std::memcpy(data.at(), input.data(), input.size());
-    flush(data, 0, 512);
-    fetch(data, 1024);
-  });
-  EXPECT_TRUE(found_at("read-in-flight", 1024, 4));
-}
-
 TEST_P(ReadInFlight, IsFoundAfterTheWordsBeforeItWereReadTwice) {
   commands.fill(data, 7, kAtom, 4);
   while_in_flight([&] {
@@ -161,6 +149,40 @@ TEST_P(ReadInFlight, IsFoundAfterTheWordsBeforeItWereReadTwice) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Maps, ReadInFlight, testing::ValuesIn(kAllMaps), kByName);
+
+class ReadAfterAMemcpy : public RaceScene {
+ protected:
+  using RaceScene::RaceScene;
+
+  // The memcpy goes to other bytes of the page that holds a shader's output.
+  testing::AssertionResult finds_early_read() {
+    const Adder adder(device, result, data);
+    const std::vector<std::byte> input(300, std::byte{7});
+    adder.dispatch(commands, {.destination_offset = 1024});
+    while_in_flight([&] {
+      std::memcpy(data.at(), input.data(), input.size());
+      flush(data, 0, 512);
+      fetch(data, 1024);
+    });
+    return found_at("read-in-flight", 1024, 4);
+  }
+};
+
+TEST_P(ReadAfterAMemcpy, IsFoundInAShadersOutput) {
+  EXPECT_TRUE(finds_early_read());
+}
+
+class ReadAfterATracedMemcpy : public ReadAfterAMemcpy {
+ protected:
+  ReadAfterATracedMemcpy() : ReadAfterAMemcpy({.options = "origins=1", .layers = false}) {}
+};
+
+TEST_P(ReadAfterATracedMemcpy, IsFoundInAShadersOutput) {
+  EXPECT_TRUE(finds_early_read());
+}
+
+INSTANTIATE_TEST_SUITE_P(Maps, ReadAfterAMemcpy, testing::ValuesIn(kAllMaps), kByName);
+INSTANTIATE_TEST_SUITE_P(Maps, ReadAfterATracedMemcpy, testing::ValuesIn(kAllMaps), kByName);
 
 // Earlier work has written the first word, and the host has not invalidated it.
 class ReadOfAStalePage : public RaceScene {

@@ -64,7 +64,7 @@ HostTraps::Outcome HostTraps::on_access(CheckedAllocation& memory, const Guarded
 // A write tells nothing that a comparison does not. It is followed so that the page keeps its trap
 // for a read. A write of the whole page leaves no byte to read that has not raced already.
 bool HostTraps::may_follow_write(const RaceState& state, const GuardedAccess& access) const {
-  return access.writes && state.traps_reads && !state.traps_writes && !is_running_ &&
+  return access.writes && state.traps_reads && !is_running_ &&
          access.operand.size() < page_size() && is_thorough() && !write_budget_.is_spent();
 }
 
