@@ -186,6 +186,7 @@ VkResult submit(VkQueue queue, uint32_t count, const Info* infos, VkFence fence)
       std::all_of(infos, infos + count, [](const Info& info) { return can_copy(info); });
   reporter::count(Activity::kSubmission);
   return device.run([&] {
+    device.memory.finish_wipes();
     return give_work(device, queue, handle_number(queue), Batches(device, infos, count), fence,
                      forward, is_copyable ? std::optional<QueueCall::Copy>(copy) : std::nullopt);
   });

@@ -59,6 +59,8 @@ CachedMemory::CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, W
       atom_shift_(std::countr_zero(atom_size)),
       atom_starts_(~WordMask{0} / bits_between(0, atom_size / kWordSize)),
       seed_(seed),
+      is_wiped_(device_.is_wiped()),
+      writable_pages_(pages().size()),
       stale_pages_(pages().size()),
       dirty_pages_(pages().size()) {}
 
@@ -70,9 +72,56 @@ CachedMemory::~CachedMemory() {
 
 void CachedMemory::fill(ByteRange bytes, uint8_t value) {
   const std::lock_guard lock(mutex_);
-  for (Plane* plane : {&device_, &view_, &baseline_}) {
-    plane->fill(bytes, value);
+  device_.fill(bytes, value);
+  view_.fill(bytes, value);
+  writable_pages_.for_each_run(pages_touching(bytes), [&](PageRange run) {
+    baseline_.fill(bytes.intersect(bytes_of(run)), value);
+  });
+}
+
+// Pages that the device is not known to have hold zeros, as the baseline's do. Only imported memory
+// holds more, and that is meant to be stale.
+void CachedMemory::allow_device_writes(PageRange pages) {
+  const std::lock_guard lock(mutex_);
+  writable_pages_.for_each_gap(pages, [this](PageRange gap) {
+    device_.for_each_run_with_content(gap, [this](PageRange run) {
+      for (uint64_t page = run.begin; page < run.end; ++page) {
+        std::copy_n(device_.read(page), page_words(), baseline_.overwrite(page, run.end));
+      }
+    });
+  });
+  device_.finish_wipe(pages);
+  writable_pages_.insert(pages);
+}
+
+void CachedMemory::finish_wipe() {
+  const std::lock_guard lock(mutex_);
+  finish_wipe_locked();
+}
+
+void CachedMemory::finish_wipe_locked() {
+  if (!std::exchange(is_wiped_, true)) {
+    device_.finish_wipe(pages());
   }
+}
+
+// Programs flush single atoms in tight loops. With no bitmap to keep, that needs no masks, and
+// takes half the time.
+bool CachedMemory::try_flush_plain_atom(AtomRange atoms) {
+  const WordRange words = words_in(atoms);
+  const uint64_t page = words.begin / page_words();
+  if (atoms.size() != 1 || !is_wiped_ || !view_.existing().contains(page) ||
+      stale_pages_.contains(page) || dirty_pages_.contains(page)) {
+    return false;
+  }
+  const uint64_t first = words.begin % page_words();
+  const Word* atom = view_.read(page) + first;
+  if (!std::equal(atom, atom + words.size(), baseline_of(page) + first)) {
+    Word* target = device_.write(page) + first;
+    Word* baseline = writable_pages_.contains(page) ? baseline_.write(page) + first : target;
+    kernels_.copy_twice(atom, target, baseline, words.size(), NextPage::kUnused);
+  }
+  return true;
 }
 
 [[gnu::flatten]] CachedMemory::Flushed CachedMemory::flush(AtomRange atoms) {
@@ -81,16 +130,7 @@ void CachedMemory::fill(ByteRange bytes, uint8_t value) {
   Flushed result;
 
   const std::lock_guard lock(mutex_);
-  // Programs flush single atoms in tight loops. With no bitmap to keep, that needs no masks.
-  if (const uint64_t page = touched.begin; atoms.size() == 1 && view_.existing().contains(page) &&
-                                           !stale_pages_.contains(page) &&
-                                           !dirty_pages_.contains(page)) {
-    const uint64_t first = words.begin % page_words();
-    const Word* atom = view_.read(page) + first;
-    if (!std::equal(atom, atom + words.size(), baseline_.read(page) + first)) {
-      kernels_.copy_twice(atom, device_.write(page) + first, baseline_.write(page) + first,
-                          words.size(), NextPage::kUnused);
-    }
+  if (try_flush_plain_atom(atoms)) {
     return result;
   }
   const Streaming streaming(kernels_, touched);
@@ -110,6 +150,8 @@ void CachedMemory::fill(ByteRange bytes, uint8_t value) {
     }
     settle(view_, device_, slice, whole, streaming.is_on());
   });
+  // Work that is already in flight may read what was flushed, zeros included.
+  finish_wipe_locked();
   drop_needless_guards(touched);
   return result;
 }
@@ -155,8 +197,7 @@ void CachedMemory::take_device_writes(PageRange pages, Serial seen,
                                       FunctionRef<void(PageRange)> changed) {
   const std::lock_guard lock(mutex_);
   WriterCheck writer_check;
-  device_.discover(pages);
-  device_.existing().for_each_run(pages, [&](PageRange rest) {
+  const auto take = [&](PageRange rest) {
     for (PageRange run = first_changed_run(rest); !run.empty(); run = first_changed_run(rest)) {
       view_.prepare(run);
       baseline_.prepare(run);
@@ -168,6 +209,10 @@ void CachedMemory::take_device_writes(PageRange pages, Serial seen,
       changed(run);
       rest.begin = run.end;
     }
+  };
+  writable_pages_.for_each_run(pages, [&](PageRange writable) {
+    device_.discover(writable);
+    device_.existing().for_each_run(writable, take);
   });
 }
 
@@ -228,23 +273,30 @@ void CachedMemory::refresh_words(ByteRange bytes) {
   drop_needless_guards(touched);
 }
 
-// Makes all three copies of `words` what `from` holds: a write-back, or a refresh.
+// Makes every copy of `words` what `from` holds: a write-back, or a refresh.
 void CachedMemory::settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words,
                           bool streams) {
-  const Word* source = from.read(slice.page);
   const bool is_whole = slice.is_whole_page(words);
-  Word* target = to.write(slice.page, slice.run_end);
-  Word* baseline = is_whole ? baseline_.overwrite(slice.page, slice.run_end)
-                            : baseline_.write(slice.page, slice.run_end);
+  const auto open = [&](Plane& plane) {
+    return is_whole ? plane.overwrite(slice.page, slice.run_end)
+                    : plane.write(slice.page, slice.run_end);
+  };
+  const Word* source = from.read(slice.page);
+  Word* target = open(to);
+  Word* baseline = writable_pages_.contains(slice.page) ? open(baseline_) : nullptr;
   if (is_whole && streams) {
     // The view, or else the baseline, has just been compared, and so is in the processor's cache.
-    const bool is_refresh = &to == &view_;
+    const bool is_refresh = &to == &view_ && baseline != nullptr;
     kernels_.stream_page(source, is_refresh ? target : baseline, is_refresh ? baseline : target,
                          slice.next_page());
   } else {
     slice.for_each_run(words, [&](WordRange run) {
-      kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin, run.size(),
-                          slice.next_page());
+      if (baseline == nullptr) {
+        std::copy_n(source + run.begin, run.size(), target + run.begin);
+      } else {
+        kernels_.copy_twice(source + run.begin, target + run.begin, baseline + run.begin,
+                            run.size(), slice.next_page());
+      }
     });
   }
   mark_clean(slice, words);

@@ -3,6 +3,8 @@
 // There are three copies: the device's bytes, the host view, and the baseline, which is the
 // device's bytes as last seen. The view should hold the baseline, except that a stale word holds
 // poison. Wherever it holds anything else, the host wrote.
+//
+// A page that the device cannot write needs only two copies: its device's bytes are its baseline.
 #pragma once
 
 #include <mutex>
@@ -56,7 +58,8 @@ class CachedMemory {
     std::vector<AtomRange> stale;
   };
 
-  // The view must equal the baseline. `seed` sets this allocation's poison apart from others'.
+  // The view and the baseline must be all zeros. `seed` sets this allocation's poison apart from
+  // others'.
   CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, Word seed);
   CachedMemory(const CachedMemory&) = delete;
   ~CachedMemory();
@@ -71,8 +74,16 @@ class CachedMemory {
     return {atoms.begin << atom_shift_, std::min(size_, atoms.end << atom_shift_)};
   }
 
-  // Gives all three copies the same content there. Call it before the host has a view.
+  // Gives every copy the same content there. Call it before the host has a view.
   void fill(ByteRange bytes, uint8_t value);
+
+  // Gives these pages a baseline of their own. Call it before the device can write them: a change
+  // to any other page would pass for the host's.
+  void allow_device_writes(PageRange pages);
+
+  // The device's bytes may start out lazily wiped, so that a first flush need not zero what it
+  // overwrites. That flush finishes the wipe. Call this before the device may read without one.
+  void finish_wipe();
 
   // Writes back, whole, each atom that the host wrote, and no other.
   Flushed flush(AtomRange atoms);
@@ -122,6 +133,9 @@ class CachedMemory {
 
   WordRange words_in(AtomRange atoms) const;
   Word key_of(uint64_t page) const { return seed_ + static_cast<Word>(page * page_words()); }
+  const Word* baseline_of(uint64_t page) const {
+    return (writable_pages_.contains(page) ? baseline_ : device_).read(page);
+  }
   std::span<const WordMask> stale_words(uint64_t page) const;
   WordMask whole_atoms(WordMask words) const;
   template <typename Visit>
@@ -131,6 +145,8 @@ class CachedMemory {
   bool find_host_writes(const Slice& slice, PageMask& written) const;
   bool find_device_writes(const Slice& slice, PageMask& changed) const;
   ByteRange changed_bytes(const Slice& slice, ByteRange bytes) const;
+  bool try_flush_plain_atom(AtomRange atoms);
+  void finish_wipe_locked();
   void settle(const Plane& from, Plane& to, const Slice& slice, const PageMask& words,
               bool streams = false);
   void mark_clean(const Slice& slice, const PageMask& words);
@@ -149,6 +165,8 @@ class CachedMemory {
   uint32_t atom_shift_;
   WordMask atom_starts_;
   Word seed_;
+  bool is_wiped_;
+  PageSet writable_pages_;
   PageSet stale_pages_;  // The bitmaps of other pages are zero, and are never read.
   PageSet dirty_pages_;
   PageGuard* host_guard_ = nullptr;

@@ -7,7 +7,7 @@ namespace vkstale {
 // The stale words, and those that the device has changed since it was last looked at.
 bool CachedMemory::find_device_writes(const Slice& slice, PageMask& changed) const {
   const std::span<const WordMask> stale = stale_words(slice.page);
-  if (has_every_bit(stale)) {
+  if (has_every_bit(stale) || !writable_pages_.contains(slice.page)) {
     std::ranges::copy(stale, changed.begin());
     return slice.clip(changed);
   }
@@ -31,7 +31,7 @@ ByteRange CachedMemory::changed_bytes(const Slice& slice, ByteRange bytes) const
     const uint64_t word = byte % page_size() / kWordSize;
     const bool stale = ((stale_words(slice.page)[word / 64] >> (word % 64)) & 1) != 0;
     const Word expected =
-        stale ? poison::for_key(key_of(slice.page) + word) : baseline_.read(slice.page)[word];
+        stale ? poison::for_key(key_of(slice.page) + word) : baseline_of(slice.page)[word];
     return (((view_.read(slice.page)[word] ^ expected) >> (byte % kWordSize * 8)) & 0xff) != 0;
   };
 

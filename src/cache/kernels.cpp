@@ -180,9 +180,11 @@ void stream_page(const Word* from, Word* first, Word* second, NextPage next) {
   const size_t words = page_words();
   for (size_t i = 0; i < words; i += kLanes) {
     fetch_ahead(from + i);
-    fetch_ahead(first + i);
     const Vector value = hn::Load(kTag, from + i);
-    hn::Store(value, kTag, first + i);
+    if (first != nullptr) {
+      fetch_ahead(first + i);
+      hn::Store(value, kTag, first + i);
+    }
     hn::Stream(value, kTag, second + i);
   }
 }

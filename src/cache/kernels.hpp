@@ -44,7 +44,7 @@ struct Kernels {
   void (*copy_twice)(const Word* from, Word* first, Word* second, size_t words, NextPage next);
 
   // The same for a whole page, where `second` is not going to be read soon. Its stores bypass the
-  // processor's cache, which saves reading what they overwrite.
+  // processor's cache, which saves reading what they overwrite. `first` may be null.
   void (*stream_page)(const Word* from, Word* first, Word* second, NextPage next);
   // Call it after the last of those, and before another thread may look.
   void (*finish_streaming)();

@@ -55,9 +55,19 @@ void Plane::fill(ByteRange bytes, uint8_t value) {
 
 void Plane::wipe() {
   discover(pages());
-  existing_.for_each_run(pages(), [this](PageRange run) {
+  wipe_lazily();
+  finish_wipe(pages());
+}
+
+void Plane::wipe_lazily() {
+  existing_.for_each_run(pages(), [this](PageRange run) { unwiped_.insert(run); });
+}
+
+void Plane::finish_wipe(PageRange pages) {
+  unwiped_.for_each_run(pages, [this](PageRange run) {
     prepare(run);
     std::memset(words(run.begin), 0, run.size() * page_size());
+    unwiped_.erase(run);
   });
 }
 

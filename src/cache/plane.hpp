@@ -26,6 +26,12 @@ class Plane {
 
   const PageSet& existing() const { return existing_; }
 
+  // Visits the pages for which read() may give more than zeros.
+  template <typename Visit>
+  void for_each_run_with_content(PageRange pages, Visit visit) const {
+    existing_.for_each_run(pages, [&](PageRange run) { unwiped_.for_each_gap(run, visit); });
+  }
+
   // Zeros for a page that is not known to exist.
   const Word* read(uint64_t page) const {
     return existing_.contains(page) && !unwiped_.contains(page) ? words(page) : kZeros.data();
@@ -57,11 +63,12 @@ class Plane {
 
   // Zeroes every page that exists, and keeps it.
   void wipe();
-  // The same for a plane that nobody else maps. Each page is zeroed only when it is next written,
-  // which saves two passes over memory.
-  void wipe_lazily() {
-    existing_.for_each_run(pages(), [this](PageRange run) { unwiped_.insert(run); });
-  }
+  // The same for the pages that are known to exist, but each is zeroed only when it is next written
+  // or its wipe is finished. A page that is overwritten is never zeroed, which saves a pass over
+  // memory. Until then read() gives zeros, and other mappings show the old bytes.
+  void wipe_lazily();
+  void finish_wipe(PageRange pages);
+  bool is_wiped() const { return unwiped_.first_run(pages()).empty(); }
 
  private:
   alignas(

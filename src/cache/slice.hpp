@@ -104,7 +104,7 @@ inline std::span<const WordMask> CachedMemory::stale_words(uint64_t page) const 
 
 inline bool CachedMemory::find_host_writes(const Slice& slice, PageMask& written) const {
   const uint64_t first = slice.first_block_word();
-  kernels_.find_host_writes(view_.read(slice.page) + first, baseline_.read(slice.page) + first,
+  kernels_.find_host_writes(view_.read(slice.page) + first, baseline_of(slice.page) + first,
                             &stale_words(slice.page)[slice.first_block], key_of(slice.page) + first,
                             slice.blocks(), &written[slice.first_block], slice.next_page());
   return slice.clip(written);

@@ -111,7 +111,7 @@ void Resources::bind(uint64_t handle, Resource& resource, CheckedAllocation& mem
   }
   const AllocationRef reference{memory.handle, memory.id()};
   const bool is_checked = memory.is_checked();
-  resource.places.push_back({reference, bytes, is_checked, plane});
+  resource.places.push_back({reference, bytes, is_checked, plane, !resource.device_may_write});
   if (is_checked) {
     any_checked_ = true;
   }

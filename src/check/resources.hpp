@@ -18,6 +18,7 @@ struct Resource {
     ByteRange bytes;
     bool is_checked = false;       // Transfers to and from this memory are logged.
     VkImageAspectFlags plane = 0;  // Of a disjoint image.
+    bool is_read_only = false;     // The resource's usage does not let the device write.
   };
 
   bool is_image = false;

@@ -74,6 +74,11 @@ Allocation::Allocation(DeviceMemory& memory, const Request& request)
 void Allocation::prepare_contents(const Request& request) {
   const Options& options = memory_.options_;
   const bool is_mappable = is_host_visible(type().propertyFlags);
+  if (shared_) {
+    allow_device_writes({0, size_});
+  } else if (cache_ && request.must_be_zero) {
+    cache_->finish_wipe();
+  }
   if (options.fill_new && !request.import_fd && !request.must_be_zero) {
     fill(bytes_of(pages()), kNewByte);
   }
@@ -82,13 +87,16 @@ void Allocation::prepare_contents(const Request& request) {
     needs_canary_ = is_mappable && options.checks.bounds && !request.import_fd;
   }
   if (shared_ && is_mappable) {
-    device_writable_.insert(pages());
     write_canary();  // Now, before an importer can look.
   } else if (slab_) {
     // Where there is only one mapping, our own look at the canary goes through it too.
     const bool shares_canary = needs_canary_ && !is_checked();
     slab_->poison_for_engine(shares_canary ? bytes_of(pages()).end : size_,
                              asan::Error::kHeapBufferOverflow);
+  }
+  if (cache_ && !device_plane().is_wiped()) {
+    memory_.lazily_wiped_.add(*this);
+    was_lazily_wiped_ = true;
   }
 }
 
@@ -141,6 +149,9 @@ Allocation::~Allocation() {
 }
 
 void Allocation::stop_tracking() {
+  if (std::exchange(was_lazily_wiped_, false)) {
+    memory_.lazily_wiped_.remove(*this);
+  }
   if (touches_) {
     tracked().separately_mapped.remove(*this);
   }
@@ -174,9 +185,14 @@ uint64_t Allocation::committed_bytes() {
 }
 
 void Allocation::allow_device_writes(ByteRange bytes) {
-  if (is_host_visible(type().propertyFlags)) {
-    const std::lock_guard lock(mutex_);
-    device_writable_.insert(pages_touching(bytes.intersect({0, size_})).intersect(pages()));
+  if (!is_host_visible(type().propertyFlags)) {
+    return;
+  }
+  const PageRange writable = pages_touching(bytes.intersect({0, size_})).intersect(pages());
+  const std::lock_guard lock(mutex_);
+  device_writable_.insert(writable);
+  if (cache_) {
+    cache_->allow_device_writes(writable);
   }
 }
 
@@ -192,8 +208,7 @@ void Allocation::for_each_device_writable(PageRange pages, FunctionRef<void(Page
 
 void Allocation::take_device_writes(PageRange pages, Serial seen, TouchTracker::KeepHot changed) {
   if (cache_) {
-    for_each_device_writable(
-        pages, [&](PageRange run) { cache()->take_device_writes(run, seen, changed); });
+    cache_->take_device_writes(pages, seen, changed);
   }
 }
 

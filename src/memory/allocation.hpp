@@ -63,7 +63,7 @@ class Allocation {
   // The bytes of lazily allocated memory that the device has touched.
   uint64_t committed_bytes();
 
-  // Says that a resource now lets the device write `bytes`. No others are ever compared.
+  // Says that the device may write `bytes` from now on. Its writes to others are not noticed.
   void allow_device_writes(ByteRange bytes);
   // Whether any resource has ever let the device write in this page.
   bool device_may_write(uint64_t page);
@@ -140,6 +140,7 @@ class Allocation {
   OrderedMutex<LockRank::kAllocation> mutex_;
   PageSet device_writable_;
   bool tracked_ = false;
+  bool was_lazily_wiped_ = false;
   bool needs_canary_ = false;
   PageRange wiped_pages_;  // They came from the pool, so the program is likely to use them again.
 

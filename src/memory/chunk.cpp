@@ -31,12 +31,15 @@ void Slab::poison_for_engine(uint64_t offset, asan::Error error) {
 
 void Slab::wipe() {
   engine_poison.clear();
-  device.wipe();
   if (baseline) {
     baseline->wipe_lazily();
   }
   if (view) {
     view->wipe();
+    device.discover(device.pages());
+    device.wipe_lazily();  // CachedMemory finishes it.
+  } else {
+    device.wipe();
   }
 }
 

@@ -15,6 +15,10 @@ DeviceMemory::DeviceMemory(const Profile& profile, const Options& options, Heaps
       settings_(settings),
       store_(options.page_tracking) {}
 
+void DeviceMemory::finish_wipes() {
+  lazily_wiped_.visit_and_remove_all([](Allocation& member) { member.cache()->finish_wipe(); });
+}
+
 void DeviceMemory::take_device_writes(Serial seen, Users engine) {
   if (non_coherent_.ever_mapped == 0) {
     return;
@@ -101,6 +105,13 @@ void DeviceMemory::Roster::visit_all(FunctionRef<void(Allocation&)> visit) {
   const std::lock_guard lock(mutex_);
   for (Allocation* member : members_) {
     visit(*member);
+  }
+}
+
+void DeviceMemory::Roster::visit_and_remove_all(FunctionRef<void(Allocation&)> visit) {
+  const std::lock_guard lock(mutex_);
+  for (; !members_.empty(); members_.erase(members_.begin())) {
+    visit(**members_.begin());
   }
 }
 

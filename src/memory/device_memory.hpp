@@ -33,6 +33,9 @@ class DeviceMemory {
     return settings_.separate_mappings || settings_.isolated_mappings;
   }
 
+  // Call it before the engine gets work, which may read memory that was never flushed.
+  void finish_wipes();
+
   // Poisons the host's view of all that the device has written. `seen` is the work that had
   // finished before the last call.
   void take_device_writes(Serial seen, Users engine);
@@ -63,6 +66,7 @@ class DeviceMemory {
     void add(Allocation& allocation);
     void remove(Allocation& allocation);
     void visit_all(FunctionRef<void(Allocation&)> visit);
+    void visit_and_remove_all(FunctionRef<void(Allocation&)> visit);
 
    private:
     OrderedMutex<LockRank::kRoster> mutex_;
@@ -85,6 +89,7 @@ class DeviceMemory {
   BackingStore store_;
   std::atomic<uint64_t> allocations_ = 0;
 
+  Roster lazily_wiped_;  // Those made from used pages since the last submit.
   Tracked non_coherent_{0, MappingSweeper(store_)};
   Tracked coherent_{0, MappingSweeper(store_)};
 };

@@ -45,12 +45,12 @@ double bytes_used() {
 
 // The figure is what 1 GiB of mapped buffers adds, in `unit` bytes, once `touched` bytes have been
 // written and flushed, and the device has done some work.
-void footprint(State& state, VkDeviceSize touched, VkDeviceSize unit) {
+void footprint(State& state, VkDeviceSize touched, VkDeviceSize unit, VkBufferUsageFlags usage) {
   TinyDispatch dispatch;
   dispatch.run();
   const double before = bytes_used();
 
-  const std::deque<MappedBuffer> buffers = map_storage(kGiB);
+  const std::deque<MappedBuffer> buffers = map_buffers(kGiB, MemoryKind::kNonCoherent, usage);
   for (const MappedBuffer& buffer : buffers) {
     const VkDeviceSize share = touched / buffers.size();
     std::memset(buffer.at(), 1, share);
@@ -62,8 +62,9 @@ void footprint(State& state, VkDeviceSize touched, VkDeviceSize unit) {
     return 0.0;
   });
 }
-BENCHMARK_CAPTURE(footprint, sparse, 4 * kMiB, kMiB)->Apply(once);
-BENCHMARK_CAPTURE(footprint, full, kGiB, kGiB)->Apply(once);
+BENCHMARK_CAPTURE(footprint, sparse, 4 * kMiB, kMiB, kAnyUsage)->Apply(once);
+BENCHMARK_CAPTURE(footprint, full, kGiB, kGiB, kAnyUsage)->Apply(once);
+BENCHMARK_CAPTURE(footprint, upload, kGiB, kGiB, kUploadUsage)->Apply(once);
 
 // Each of the conformance suite's mapping cases runs once on every one of them.
 void host_visible_types(State& state) {

@@ -72,11 +72,12 @@ void report_ratio(State& state, int pairs, const std::function<Pair()>& body) {
   });
 }
 
-std::deque<MappedBuffer> map_storage(VkDeviceSize bytes, MemoryKind kind) {
+std::deque<MappedBuffer> map_buffers(VkDeviceSize bytes, MemoryKind kind,
+                                     VkBufferUsageFlags usage) {
   constexpr int kBuffers = 16;
   std::deque<MappedBuffer> buffers;
   for (int i = 0; i < kBuffers; ++i) {
-    buffers.emplace_back(device(), bytes / kBuffers, kind);
+    buffers.emplace_back(device(), bytes / kBuffers, kind, usage);
   }
   return buffers;
 }

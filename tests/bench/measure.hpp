@@ -55,9 +55,12 @@ struct Pair {
 // The figure is the median ratio of some pairs, whose two halves share the noise of one moment.
 void report_ratio(State& state, int pairs, const std::function<Pair()>& body);
 
-// Mapped storage buffers, `bytes` in all. Nothing has touched them.
-std::deque<MappedBuffer> map_storage(VkDeviceSize bytes,
-                                     MemoryKind kind = MemoryKind::kNonCoherent);
+// The device cannot write such a buffer.
+inline constexpr VkBufferUsageFlags kUploadUsage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
+
+// Mapped buffers, `bytes` in all. Nothing has touched them.
+std::deque<MappedBuffer> map_buffers(VkDeviceSize bytes, MemoryKind kind = MemoryKind::kNonCoherent,
+                                     VkBufferUsageFlags usage = kAnyUsage);
 
 // A dispatch of one invocation, on a small buffer of its own.
 class TinyDispatch {

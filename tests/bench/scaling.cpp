@@ -9,7 +9,7 @@ namespace {
 
 std::deque<MappedBuffer> written_once(VkDeviceSize bytes,
                                       MemoryKind kind = MemoryKind::kNonCoherent) {
-  std::deque<MappedBuffer> buffers = map_storage(bytes, kind);
+  std::deque<MappedBuffer> buffers = map_buffers(bytes, kind);
   for (const MappedBuffer& buffer : buffers) {
     std::memset(buffer.at(), 1, buffer.size());
     buffer.flush();

@@ -45,8 +45,8 @@ class Company {
   std::promise<void> wake_;
 };
 
-void flush_all_dirty(State& state) {
-  const MappedBuffer buffer(device(), kLarge);
+void flush_all_dirty(State& state, VkBufferUsageFlags usage) {
+  const MappedBuffer buffer(device(), kLarge, MemoryKind::kNonCoherent, usage);
   PlainCopy plain;
   int value = 0;
   report_ratio(state, kLargePairs, [&] {
@@ -54,7 +54,8 @@ void flush_all_dirty(State& state) {
     return Pair{time_of([&] { buffer.flush(); }), plain.time()};
   });
 }
-BENCHMARK(flush_all_dirty)->Apply(once);
+BENCHMARK_CAPTURE(flush_all_dirty, storage, kAnyUsage)->Apply(once);
+BENCHMARK_CAPTURE(flush_all_dirty, upload, kUploadUsage)->Apply(once);
 
 double time_to_read_back(const MappedBuffer& buffer, uint32_t value) {
   Commands commands(device());

@@ -43,6 +43,38 @@ TEST(Cache, ALongFlushAndALongInvalidateMoveEveryWordAndNoOther) {
   EXPECT_TRUE(same(rig.host(), expected.data()));
 }
 
+TEST(Cache, APageThatTheDeviceCannotWriteHasTwoCopiesUntilItCan) {
+  constexpr uint64_t kSize = 16 << 20;
+  constexpr uint64_t kWords = kSize / kWordSize;
+  Rig rig(kSize, 64, Rig::Device::kOnlyReads);
+  std::iota(rig.host(), rig.host() + kWords, 1);
+  rig.flush();
+  EXPECT_TRUE(std::equal(rig.host(), rig.host() + kWords, rig.device()));
+  std::fill_n(rig.host(), kWords, 0);
+  EXPECT_EQ(rig.invalidate().discarded, (ByteRange{0, kSize}));
+  EXPECT_TRUE(std::equal(rig.host(), rig.host() + kWords, rig.device()));
+  EXPECT_EQ(rig.pages_allocated(), 2 * kSize / page_size());
+
+  rig.cache().allow_device_writes({0, 1});
+  rig.device()[1] = 0;
+  rig.wait();
+  EXPECT_EQ(rig.host()[0], 1U);
+  EXPECT_EQ(rig.host()[1], Rig::poison_at(1));
+  EXPECT_EQ(rig.pages_allocated(), 2 * kSize / page_size() + 1);
+}
+
+// Work that is already in flight may use memory that was allocated after its submit.
+TEST(Cache, UsedPagesAreZeroedOnceTheDeviceMayWriteThemOrAnyAtomIsFlushed) {
+  Rig rig(3 * page_size(), 64, Rig::Device::kOnlyReadsUsedPages);
+  const auto zeros = [&] { return std::count(rig.device(), rig.device() + 3 * page_words(), 0U); };
+  rig.cache().allow_device_writes({1, 2});
+  EXPECT_EQ(zeros(), page_words());
+  rig.host()[0] = 0;
+  EXPECT_TRUE(rig.cache().unflushed({0, 3 * page_size()}).empty());
+  rig.flush({0, 64});
+  EXPECT_EQ(zeros(), 3 * page_words());
+}
+
 // The next allocation gets the same storage, and nobody clears it for a page that is not stale.
 TEST(Cache, APageThatIsNoLongerStaleLeavesNoBitBehind) {
   Rig rig(page_size());

@@ -87,6 +87,9 @@ struct Step {
 void take_step(const Step& step, Rig& rig, Model& model) {
   const ByteRange bytes = bytes_of(step.words);
   const AtomRange atoms = rig.cache().atoms_touching(bytes);
+  if (step.action == 1) {
+    rig.cache().allow_device_writes(pages_touching(bytes));  // At the last moment.
+  }
   for (uint64_t word = step.words.begin; step.action < 2 && word < step.words.end; ++word) {
     (step.action == 0 ? rig.host() : rig.device())[word] = step.value;
     step.action == 0 ? model.host_writes(word, step.value) : model.device_writes(word, step.value);
@@ -112,7 +115,7 @@ TEST(CacheModel, RandomProgramsGiveTheSameBytesAsThePlainModel) {
   EXPECT_TRUE(rc::check([] {
     const uint32_t atom_size = 16U << pick(0, 5);
     const uint64_t words = pick(1, 5 * page_words());
-    Rig rig(words * kWordSize, atom_size);
+    Rig rig(words * kWordSize, atom_size, Rig::Device::kOnlyReads);
     Model model(words, atom_size / kWordSize);
     for (uint64_t steps = pick(1, 120); steps > 0; --steps) {
       const uint64_t begin = pick(0, words);
@@ -253,6 +256,11 @@ TEST_P(EachTarget, StreamsAWholePageToBothCopiesAndNoMore) {
     EXPECT_TRUE(std::equal(copy, copy + page_words(), words(source)));
     EXPECT_EQ(copy[page_words()], 0U);
   }
+
+  std::vector<Block> only(source.size());
+  kernels_.stream_page(words(source), nullptr, words(only), NextPage::kFollows);
+  kernels_.finish_streaming();
+  EXPECT_TRUE(std::equal(words(only), words(only) + page_words() + 1, words(two)));
 }
 
 INSTANTIATE_TEST_SUITE_P(Kernels, EachTarget,

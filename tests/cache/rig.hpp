@@ -14,16 +14,22 @@ class Rig {
  public:
   static constexpr Word kSeed = 0x1234567;
 
-  explicit Rig(uint64_t size, uint32_t atom_size = 64)
+  enum class Device { kMayWrite, kOnlyReads, kOnlyReadsUsedPages };
+
+  explicit Rig(uint64_t size, uint32_t atom_size = 64, Device access = Device::kMayWrite)
       : size_(size),
         pages_(divide_up(size, page_size())),
         place_{file_.grow_to(3 * stride())},
         mapping_(Mapping::shared(place_, 3 * stride())),
-        device_(plane(0)),
+        device_(access == Device::kOnlyReadsUsedPages ? used_plane(0) : plane(0)),
         view_(plane(1)),
         baseline_(plane(2)),
         bits_(PageBits::words_for(pages_)),
-        cache_({device_, view_, baseline_, PageBits(bits_.data())}, size, atom_size, kSeed) {}
+        cache_({device_, view_, baseline_, PageBits(bits_.data())}, size, atom_size, kSeed) {
+    if (access == Device::kMayWrite) {
+      cache_.allow_device_writes({0, pages_});
+    }
+  }
 
   CachedMemory& cache() { return cache_; }
   Word* device() { return reinterpret_cast<Word*>(device_.data()); }
@@ -54,6 +60,12 @@ class Rig {
   uint64_t stride() const { return (pages_ + 1) * page_size(); }
   Plane plane(uint64_t index) const {
     return {mapping_.data() + index * stride(), place_ + index * stride(), pages_};
+  }
+  Plane used_plane(uint64_t index) const {
+    Plane used = plane(index);
+    used.fill(bytes_of(used.pages()), 0x77);
+    used.wipe_lazily();
+    return used;
   }
 
   uint64_t size_;

@@ -28,6 +28,7 @@ driver_test = executable(
   'process_test.cpp',
   'property_test.cpp',
   'unknown_test.cpp',
+  'upload_test.cpp',
   'wait_test.cpp',
   cpp_args: [
     '-DDRIVER_LIBRARY="@0@"'.format(meson.project_build_root() / 'icd/libvulkan_vkstale.so'),

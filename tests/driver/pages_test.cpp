@@ -149,6 +149,15 @@ TEST_F(Footprint, TouchedPagesCostLittleMoreThanThreeTimesTheirSize) {
   EXPECT_LE(growth_in_mib(), 310);
 }
 
+TEST_F(Footprint, PagesThatTheDeviceOnlyReadsCostLittleMoreThanTwiceTheirSize) {
+  const MappedBuffer buffer(device, 100 * kMiB, MemoryKind::kNonCoherent,
+                            VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+  buffer.fill(8);
+  buffer.flush();
+  EXPECT_EQ(seen_by_device(device, buffer, 99 * kMiB), 8U);
+  EXPECT_LE(growth_in_mib(), 210);
+}
+
 TEST_F(Footprint, ThePoolOfFreedPagesIsBounded) {
   std::deque<MappedBuffer> buffers;
   for (uint32_t count = 0; count < 5; ++count) {

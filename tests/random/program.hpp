@@ -27,7 +27,7 @@ struct Span {
   }
 };
 
-// An allocation with one buffer over all of it. It starts out mapped whole.
+// An allocation with a buffer over all of it. It starts out mapped whole.
 struct Allocation {
   uint32_t words = 0;  // A whole number of atoms.
   bool is_coherent = false;

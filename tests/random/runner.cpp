@@ -11,6 +11,7 @@ namespace vkstale::test::random {
 namespace {
 
 constexpr VkDeviceSize kWord = 4;
+constexpr VkDeviceSize kBindAlignment = 256;  // No engine asks for more.
 
 VkDeviceSize offset_of(Span span) {
   return span.begin * kWord;
@@ -34,12 +35,13 @@ class Runner::Run {
  public:
   Run(Runner& runner, const Program& program)
       : runner_(runner), device_(runner.device_), program_(program) {
-    const bool has_shaders = std::ranges::any_of(program.batches, &Batch::has_shaders);
+    const VkBufferUsageFlags usage = std::ranges::any_of(program.batches, &Batch::has_shaders)
+                                         ? kAnyUsage | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT
+                                         : VkBufferUsageFlags{VK_BUFFER_USAGE_TRANSFER_SRC_BIT};
     for (const Allocation& allocation : program.memory) {
       buffers_.push_back(std::make_unique<MappedBuffer>(
           device_, allocation.words * kWord,
-          allocation.is_coherent ? MemoryKind::kCoherent : MemoryKind::kNonCoherent,
-          kAnyUsage | (has_shaders ? VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT : 0)));
+          allocation.is_coherent ? MemoryKind::kCoherent : MemoryKind::kNonCoherent, usage));
     }
     for (const Batch& batch : program.batches) {
       record(batch);
@@ -132,14 +134,20 @@ class Runner::Run {
   void record(Commands& commands, const Command& command) {
     const Span from = command.source;
     const Span to = command.destination;
-    if (command.kind == Command::Kind::kFill) {
-      commands.fill(memory_of(to), command.value, offset_of(to), size_of(to));
-    } else if (command.kind == Command::Kind::kCopy) {
-      commands.copy(memory_of(from), memory_of(to), size_of(to), offset_of(from), offset_of(to));
-    } else {
+    if (command.kind == Command::Kind::kAdd) {
       adders_
           .emplace_back(device_, memory_of(from), memory_of(to), runner_.pipeline_for(command.read))
           .dispatch(commands, {to.size(), command.value, 4 * from.begin, 4 * to.begin});
+      return;
+    }
+    // A transfer writes through a buffer of its own, so that other pages can stay read-only.
+    const VkDeviceSize offset = offset_of(to) % kBindAlignment;
+    const Buffer& target = targets_.emplace_back(device_, memory_of(to), offset_of(to) - offset,
+                                                 offset + size_of(to), kTransferUsage);
+    if (command.kind == Command::Kind::kFill) {
+      commands.fill(target, command.value, offset, size_of(to));
+    } else {
+      commands.copy(memory_of(from), target, size_of(to), offset_of(from), offset);
     }
   }
 
@@ -223,6 +231,7 @@ class Runner::Run {
   const Device& device_;
   const Program& program_;
   std::vector<std::unique_ptr<MappedBuffer>> buffers_;
+  std::deque<Buffer> targets_;
   std::deque<Adder> adders_;
   std::map<uint32_t, Timeline> timelines_;  // By queue.
   std::vector<Handle<VkSemaphore>> binary_semaphores_;
