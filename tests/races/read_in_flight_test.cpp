@@ -148,6 +148,16 @@ TEST_P(ReadInFlight, IsFoundAfterTheWordsBeforeItWereReadTwice) {
   EXPECT_TRUE(found_at("read-in-flight", kAtom, 4));
 }
 
+TEST_P(ReadInFlight, IsFoundAfterAWordBesideItWasReadTwiceInARow) {
+  commands.fill(data, 7, kAtom, 4);
+  while_in_flight([&] {
+    for (const VkDeviceSize offset : {VkDeviceSize{0}, VkDeviceSize{0}, kAtom}) {
+      data.read(offset);
+    }
+  });
+  EXPECT_TRUE(found_at("read-in-flight", kAtom, 4));
+}
+
 INSTANTIATE_TEST_SUITE_P(Maps, ReadInFlight, testing::ValuesIn(kAllMaps), kByName);
 
 class ReadAfterAMemcpy : public RaceScene {

@@ -47,8 +47,8 @@ class History {
     }
   }
 
-  // A word that is read twice while work is in flight is taken for a flag. That runs the work, and
-  // later reads of the word are no race.
+  // A word that is read twice while work is in flight is taken for a flag. That may run the work,
+  // and later reads of the word are no race.
   bool has_polled_for_batch() const { return has_polled_for_batch_; }
   bool has_polled() const { return !polled_.empty(); }
   bool has_polled(Span span) const { return any_overlaps(polled_, span); }

@@ -111,7 +111,7 @@ bool HostTraps::is_poll(CheckedAllocation& memory, const GuardedAccess& access) 
   if (state.polled_offsets.size() < kMostPolledOffsets) {
     state.polled_offsets.insert(access.bytes.begin);
   }
-  return is_suspected || repeats > 1 || is_same(recent.back()) || !is_thorough();
+  return is_suspected || repeats > 1 || !is_thorough();
 }
 
 void HostTraps::judge_pending(CheckedAllocation& memory, const GuardedAccess& access) {
