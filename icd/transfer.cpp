@@ -60,8 +60,8 @@ void Transfer::bytes(Access access, const Start& start, StridedRange range) {
     return;
   }
   log_.add_step(TransferWrite{rows});
-  // Such a command is invalid, but it works on most drivers. Its bytes must not pass for the
-  // host's.
+  // A write against the buffer's usage is invalid, but it works on most drivers. Its bytes must
+  // not pass for the host's.
   if (start->is_read_only) {
     start->memory.visit(device_.checker.allocations(), [&](CheckedAllocation& memory) {
       memory.allow_device_writes(span_of(memory, range));

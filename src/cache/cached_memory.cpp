@@ -105,8 +105,7 @@ void CachedMemory::finish_wipe_locked() {
   }
 }
 
-// Programs flush single atoms in tight loops. With no bitmap to keep, that needs no masks, and
-// takes half the time.
+// Programs flush single atoms in tight loops. With no bitmap to keep, that needs no masks.
 bool CachedMemory::try_flush_plain_atom(AtomRange atoms) {
   const WordRange words = words_in(atoms);
   const uint64_t page = words.begin / page_words();
@@ -285,7 +284,8 @@ void CachedMemory::settle(const Plane& from, Plane& to, const Slice& slice, cons
   Word* target = open(to);
   Word* baseline = writable_pages_.contains(slice.page) ? open(baseline_) : nullptr;
   if (is_whole && streams) {
-    // The view, or else the baseline, has just been compared, and so is in the processor's cache.
+    // Of two copies, the one that has just been compared is in the processor's cache, and gets
+    // plain stores: the view in a refresh, and else the baseline.
     const bool is_refresh = &to == &view_ && baseline != nullptr;
     kernels_.stream_page(source, is_refresh ? target : baseline, is_refresh ? baseline : target,
                          slice.next_page());

@@ -4,7 +4,8 @@
 // device's bytes as last seen. The view should hold the baseline, except that a stale word holds
 // poison. Wherever it holds anything else, the host wrote.
 //
-// A page that the device cannot write needs only two copies: its device's bytes are its baseline.
+// A page that the device cannot write needs only two copies: the device's bytes serve as its
+// baseline.
 #pragma once
 
 #include <mutex>
@@ -58,8 +59,7 @@ class CachedMemory {
     std::vector<AtomRange> stale;
   };
 
-  // The view and the baseline must be all zeros. `seed` sets this allocation's poison apart from
-  // others'.
+  // The view and the baseline must be zeros. `seed` sets this allocation's poison apart.
   CachedMemory(Storage storage, uint64_t size, uint32_t atom_size, Word seed);
   CachedMemory(const CachedMemory&) = delete;
   ~CachedMemory();
